@@ -1,0 +1,39 @@
+"""Measurements, and the misfit of a model to them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """One entry for each reading, in the order of the job's tables and their rows."""
+
+    name: np.ndarray
+    kind: np.ndarray
+    """'head', 'drawdown', 'flow', 'travel_time', 'concentration' or 'other'."""
+    x: np.ndarray
+    y: np.ndarray
+    z: np.ndarray
+    cell: np.ndarray
+    """Flat index into a ``(z, y, x)`` array; -1 for a reading with no place."""
+    time: np.ndarray
+    """NaN for a reading with no time."""
+    target: np.ndarray
+    """The boundary or well that a flow or travel time refers to; else empty."""
+    value: np.ndarray
+    sigma: np.ndarray
+    weight: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    @cached_property
+    def precision(self) -> np.ndarray:
+        """The factor on each squared residual."""
+        return self.weight / self.sigma**2
+
+    def misfit(self, simulated: np.ndarray) -> np.ndarray:
+        """The sum of ``weight * ((simulated - observed) / sigma) ** 2`` over the last axis."""
+        return (self.precision * (simulated - self.value) ** 2).sum(axis=-1)

@@ -1,0 +1,92 @@
+"""How a method meets geology and physics. Users can pass their own simulator or forward model.
+
+Arrays are ``(z, y, x)``. An object may be called from several threads at once, and its answer
+depends on its arguments alone, to the bit.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
+
+
+@runtime_checkable
+class Simulator(Protocol):
+    """Geology: fill the unknown cells of a field.
+
+    A simulator may also have ``feather(window) -> mask``, which widens a boolean window to the
+    cells that it must redraw so as to leave no seam.
+    """
+
+    def fill(self, field: np.ndarray, unknown: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """A new field: `field` where `unknown` is false, values drawn with `rng` elsewhere."""
+        ...
+
+
+class Properties(NamedTuple):
+    """One aquifer model, as a forward model sees it. Inactive cells hold arbitrary values."""
+
+    field: np.ndarray
+    """Facies codes, or the values of a continuous image."""
+    conductivity: np.ndarray
+    vertical_conductivity: np.ndarray | None = None
+    """None when no facies sets one: the horizontal value, or the model's own anisotropy."""
+
+
+class ForwardModel(Protocol):
+    """Physics: given properties, return one simulated value for each observation."""
+
+    def __call__(self, properties: Properties, /) -> np.ndarray:
+        """Raise `ForwardError` when this one model cannot be solved."""
+        ...
+
+
+class Solution(NamedTuple):
+    """Simulated observations, and heads as ``(time, z, y, x)`` with NaN in inactive cells."""
+
+    simulated: np.ndarray
+    head: np.ndarray
+
+
+@runtime_checkable
+class HeadModel(ForwardModel, Protocol):
+    """A forward model that also gives whole head fields."""
+
+    @property
+    def times(self) -> np.ndarray:
+        """The end of each time step; one entry for steady flow."""
+        ...
+
+    def solve(self, properties: Properties) -> Solution:
+        """The observations, and the heads at each of `times`."""
+        ...
+
+    def heads_at(self, properties: Sequence[Properties], time: float) -> np.ndarray:
+        """Heads of several models at one time, ``(model, z, y, x)``, solving no further.
+
+        Raises `ForwardError` if any of them fails.
+        """
+        ...
+
+
+class PropertyModel(Protocol):
+    """From facies to hydraulic properties."""
+
+    @property
+    def random(self) -> bool:
+        """Whether conductivity varies between members with the same facies, and so is stored."""
+        ...
+
+    def conductivity(
+        self,
+        field: np.ndarray,
+        rng: np.random.Generator,
+        previous: np.ndarray | None = None,
+        redrawn: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Conductivity of each cell. Given `previous`, only the `redrawn` cells may differ."""
+        ...
+
+    def properties(self, field: np.ndarray, conductivity: np.ndarray) -> Properties:
+        """Add what follows from the facies and their horizontal conductivity."""
+        ...

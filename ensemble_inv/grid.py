@@ -1,0 +1,160 @@
+"""Coordinates: where the cells are, and which cell holds a point."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ensemble_inv.core.errors import InputError
+
+MAX_CELLS = 200_000_000
+"""Far above any real model; a larger grid or file header is taken for a mistake."""
+
+
+class Grid:
+    """A structured grid. Arrays on it are ``(z, y, x)``, each index growing with its coordinate.
+
+    `dx`, `dy` and `dz` are one size, or one for each column, row and layer. `origin` is the lowest
+    corner, about which the grid is turned anticlockwise by `rotation` degrees. `surfaces` gives
+    uneven layers as ``(nz + 1, ny, nx)`` elevations, bottom first.
+    """
+
+    def __init__(
+        self,
+        nx: int,
+        ny: int,
+        nz: int = 1,
+        *,
+        dx: ArrayLike = 1.0,
+        dy: ArrayLike = 1.0,
+        dz: ArrayLike = 1.0,
+        origin: Sequence[float] = (0.0, 0.0, 0.0),
+        rotation: float = 0.0,
+        active: ArrayLike | None = None,
+        surfaces: np.ndarray | None = None,
+    ) -> None:
+        if min(nx, ny, nz) < 1 or nx * ny * nz > MAX_CELLS:
+            raise InputError(
+                f"A grid of {nx} x {ny} x {nz} cells is not possible: it needs from 1 to "
+                f"{MAX_CELLS:,} cells. nx, ny and nz count cells; dx, dy and dz are their sizes."
+            )
+        self.shape = (nz, ny, nx)
+        self.size = nz * ny * nx
+        self.dx, self.dy, self.dz = _sizes(dx, nx, "x"), _sizes(dy, ny, "y"), _sizes(dz, nz, "z")
+        self.origin = (float(origin[0]), float(origin[1]), float((*origin, 0.0)[2]))
+        self.rotation = float(rotation)
+        self.surfaces = surfaces
+        self.active = np.ones(self.shape, dtype=bool)
+        if active is not None:
+            self.active = self.fit(np.asarray(active), "The map of active cells") > 0
+        if not self.active.any():
+            raise InputError("No cell is active. Mark active cells 1 and the others 0.")
+
+    def fit(self, array: np.ndarray, label: str) -> np.ndarray:
+        """`array` as ``(z, y, x)``, or an error that names `label` if it has another shape."""
+        array = array[None] if array.ndim == 2 else array
+        if array.shape != self.shape:
+            given, ours = (" x ".join(map(str, shape[::-1])) for shape in (array.shape, self.shape))
+            raise InputError(
+                f"{label} has {given} cells (x, y, z), but the grid has {ours}. "
+                "Give one value for each cell of the grid."
+            )
+        return array
+
+    def edges(self, axis: str) -> np.ndarray:
+        """Cell edges along 'x', 'y' or 'z', before any rotation."""
+        start, sizes = self.origin["xyz".index(axis)], getattr(self, f"d{axis}")
+        if (sizes == sizes[0]).all():  # a running sum would drift off the edges that users type
+            return start + sizes[0] * np.arange(len(sizes) + 1)
+        return start + np.concatenate([[0.0], np.cumsum(sizes)])
+
+    def centres(self, axis: str) -> np.ndarray:
+        """Cell centres along 'x', 'y' or 'z', before any rotation."""
+        edges = self.edges(axis)
+        return (edges[:-1] + edges[1:]) / 2
+
+    def to_world(self, x: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """Map coordinates of points given along the grid's own axes."""
+        return self._turn(x, y, self.rotation)
+
+    def to_local(self, x: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """The inverse of `to_world`."""
+        return self._turn(x, y, -self.rotation)
+
+    def _turn(self, x: ArrayLike, y: ArrayLike, degrees: float) -> tuple[np.ndarray, np.ndarray]:
+        east, north = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
+        if degrees == 0:
+            return east, north
+        corner = complex(*self.origin[:2])
+        turned = corner + (east + 1j * north - corner) * np.exp(1j * np.radians(degrees))
+        return turned.real, turned.imag
+
+    def find(self, x: ArrayLike, y: ArrayLike, z: ArrayLike = np.nan) -> np.ndarray:
+        """Flat indices of the cells that hold the points; -1 outside. One layer ignores z."""
+        along_x, along_y, height = np.broadcast_arrays(
+            *np.atleast_1d(*self.to_local(x, y), np.asarray(z, dtype=float))
+        )
+        column, row = _interval(self.edges("x"), along_x), _interval(self.edges("y"), along_y)
+        if self.shape[0] == 1:
+            layer = np.zeros_like(row)
+        elif self.surfaces is None:
+            layer = _interval(self.edges("z"), height)
+        else:
+            levels = self.surfaces[:, row, column]
+            layer = np.where(height <= levels[-1], (levels[:-1] <= height).sum(axis=0) - 1, -1)
+        inside = (column >= 0) & (row >= 0) & (layer >= 0)
+        return np.where(inside, (layer * self.shape[1] + row) * self.shape[2] + column, -1)
+
+    def locate(
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        z: ArrayLike = np.nan,
+        *,
+        describe: Callable[[int], str] = "Point {}".format,
+        must_be_active: bool = True,
+    ) -> np.ndarray:
+        """Like `find`, but a misplaced point is an error that opens with ``describe(index)``."""
+        x, y, z = np.broadcast_arrays(*np.atleast_1d(*(np.asarray(v, float) for v in (x, y, z))))
+        cells = self.find(x, y, z)
+        misplaced = (cells < 0) | (must_be_active & ~self.active.ravel()[cells])
+        if not misplaced.any():
+            return cells
+        first = int(np.argmax(misplaced))
+        axes = "xy" if self.shape[0] == 1 else "xyz"
+        place = ", ".join(f"{a} = {v[first]:.10g}" for a, v in zip(axes, (x, y, z), strict=False))
+        if cells[first] >= 0:
+            problem = "lies in an inactive cell. Move it, or make the cell active."
+        elif "z" in axes and np.isnan(z[first]):
+            problem = f"has no z, which a grid of {self.shape[0]} layers needs. Give its elevation."
+        else:
+            spans = (f"{a} {self.edges(a)[0]:.10g} to {self.edges(a)[-1]:.10g}" for a in axes)
+            turned = f", turned by {self.rotation:g} degrees" if self.rotation else ""
+            problem = f"lies outside the grid ({', '.join(spans)}{turned}). {self._advice(x, y, z)}"
+        raise InputError(f"{describe(first)} ({place}) {problem}")
+
+    def _advice(self, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> str:
+        if (self.find(y, x, z) >= 0).all():
+            return "With x and y exchanged every point fits: they seem to be swapped."
+        reach = max(self.dx.sum(), self.dy.sum())
+        if not any(self.origin[:2]) and np.hypot(x, y).min() > max(1e5, 2 * reach):
+            return (
+                "These look like UTM or other map coordinates, but the grid starts at (0, 0): "
+                "set grid.origin to its south-west corner."
+            )
+        return "Correct the coordinates, or the grid's size and origin."
+
+
+def _sizes(given: ArrayLike, count: int, axis: str) -> np.ndarray:
+    sizes = np.asarray(given, dtype=float)
+    if sizes.shape not in [(), (count,)] or not (np.isfinite(sizes) & (sizes > 0)).all():
+        raise InputError(f"d{axis} must be one positive size, or a list of n{axis} = {count}.")
+    return np.broadcast_to(sizes, count).copy()
+
+
+def _interval(edges: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """A cell holds its lower edge, and the last cell its upper edge too."""
+    # 0.3 typed by a user is the edge that arithmetic puts at 0.30000000000000004.
+    slack = 4 * np.spacing(np.abs(edges).max())
+    index = np.minimum(np.searchsorted(edges, values + slack, side="right") - 1, len(edges) - 2)
+    return np.where(values <= edges[-1] + slack, index, -1)

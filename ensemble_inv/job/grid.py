@@ -1,0 +1,38 @@
+"""The [grid] table."""
+
+from typing import Annotated
+
+from pydantic import Field, PositiveFloat, PositiveInt
+
+from ensemble_inv.core.settings import Settings
+from ensemble_inv.grid import Grid
+from ensemble_inv.job.sources import GridSource
+
+
+class GridTable(Settings):
+    """The cells. Leave it out when flow.model brings its own."""
+
+    nx: PositiveInt
+    """Columns, west to east."""
+    ny: PositiveInt
+    """Rows, south to north."""
+    nz: PositiveInt = 1
+    """Layers, bottom to top."""
+    dx: PositiveFloat | list[PositiveFloat] = 1.0
+    """The width of a column, or a list with one for each."""
+    dy: PositiveFloat | list[PositiveFloat] = 1.0
+    """The width of a row, or a list with one for each."""
+    dz: PositiveFloat | list[PositiveFloat] = 1.0
+    """The thickness of a layer, or a list with one for each."""
+    origin: Annotated[list[float], Field(min_length=2, max_length=3)] = [0.0, 0.0, 0.0]  # noqa: RUF012
+    """The lowest corner, [x, y] or [x, y, z]."""
+    active: GridSource | None = None
+    """A map with 1 in active cells and 0 in the others."""
+
+    def build(self) -> Grid:
+        sizes = {"dx": self.dx, "dy": self.dy, "dz": self.dz, "origin": self.origin}
+        grid = Grid(self.nx, self.ny, self.nz, **sizes)  # type: ignore[arg-type]
+        if self.active is None:
+            return grid
+        active = grid.fit(self.active.read(), f"grid.active: {self.active.label}")
+        return Grid(self.nx, self.ny, self.nz, active=active, **sizes)  # type: ignore[arg-type]

@@ -1,0 +1,99 @@
+"""Inputs of a job: a file beside the job file, or an array or data frame in code."""
+
+import shutil
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pydantic import ValidationInfo, WithJsonSchema, field_validator, model_validator
+
+from ensemble_inv import io
+from ensemble_inv.core.settings import Settings
+
+
+class Source(Settings):
+    """Something that the run folder must keep a copy of. A bare path stands for ``{file = path}``."""
+
+    file: Annotated[Any, WithJsonSchema({"type": "string"})]
+    """The path, relative to the job file. In code, the data themselves will do."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_bare_value(cls, given: Any) -> Any:
+        return given if isinstance(given, dict | Source) else {"file": given}
+
+    @field_validator("file")
+    @classmethod
+    def _find(cls, given: Any, info: ValidationInfo) -> Any:
+        if not isinstance(given, str | Path):
+            return cls._from_memory(given)
+        path = ((info.context or {}).get("folder", Path()) / Path(given).expanduser()).absolute()
+        if not path.exists():
+            raise ValueError(f"{path} does not exist. Paths are relative to the job file")
+        return path
+
+    @classmethod
+    def _from_memory(cls, given: Any) -> Any:
+        raise ValueError(f"expected a path in quotes, not {given!r}")
+
+    @property
+    def label(self) -> str:
+        """How messages name this input."""
+        return str(self.file) if isinstance(self.file, Path) else f"The {type(self.file).__name__}"
+
+    def save(self, folder: Path) -> Path:
+        """Copy the input into an empty folder, and return the path that `file` then takes."""
+        if self.file.is_dir():
+            return Path(shutil.copytree(self.file, folder / self.file.name))
+        return Path(shutil.copyfile(self.file, folder / self.file.name))
+
+
+class GridSource(Source):
+    """A value for each cell of an image or a grid."""
+
+    variable: str | None = None
+    """Which variable to take, if the file holds several."""
+    missing: float | None = None
+    """The value that marks a missing cell."""
+
+    @classmethod
+    def _from_memory(cls, given: Any) -> Any:
+        if isinstance(given, xr.DataArray) and set(given.dims) <= set("zyx"):
+            given = given.transpose("z", "y", "x", missing_dims="ignore")
+        if not isinstance(given, np.ndarray | xr.DataArray) or given.ndim not in (2, 3):
+            raise ValueError("expected a path in quotes, or an array as (y, x) or (z, y, x)")
+        return np.array(given)
+
+    def read(self) -> np.ndarray:
+        """The values as ``(z, y, x)``: integers if all are whole, else floats, NaN if missing."""
+        if isinstance(self.file, Path):
+            return io.read_grid(self.file, self.variable, missing=self.missing).to_numpy()
+        return io.as_grid(self.file, missing=self.missing)
+
+    def save(self, folder: Path) -> Path:
+        if isinstance(self.file, Path):
+            return super().save(folder)
+        np.save(folder / "array.npy", self.file, allow_pickle=False)
+        return folder / "array.npy"
+
+
+class TableSource(Source, io.TableFormat):
+    """Rows of points or readings."""
+
+    @classmethod
+    def _from_memory(cls, given: Any) -> Any:
+        if not isinstance(given, pd.DataFrame):
+            raise ValueError("expected a path in quotes, or a data frame")
+        return given.copy()
+
+    def read(self) -> io.Table:
+        """The rows, under the usual column names."""
+        return io.read_table(self.file, self)
+
+    def save(self, folder: Path) -> Path:
+        if isinstance(self.file, Path):
+            return super().save(folder)
+        self.file.to_csv(folder / "table.csv", index=False)
+        return folder / "table.csv"

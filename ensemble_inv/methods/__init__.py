@@ -1,0 +1,1 @@
+"""The inversion methods: pure steps from state to state, laid out as stages."""

@@ -1,0 +1,54 @@
+"""The prior: whole fields and redrawn windows, from one simulator for each training image."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ensemble_inv.core.errors import RunError
+from ensemble_inv.core.protocols import Simulator
+
+
+@dataclass(frozen=True, eq=False)
+class Geology:
+    """Simulators with their weights, and the cells that they must leave alone."""
+
+    simulators: Sequence[Simulator]
+    weights: np.ndarray
+    """The chance that a member comes from each simulator; they sum to 1."""
+    images: Sequence[np.ndarray]
+    """The training images, NaN where missing; none for a user's own simulator without one."""
+    codes: np.ndarray | None
+    """The facies codes in increasing order; None for a continuous image."""
+    blank: np.ndarray
+    """A field of the right dtype with the hard data, and a code of no facies (or NaN) elsewhere."""
+    hard: np.ndarray
+    """True in the cells with hard data."""
+    active: np.ndarray
+
+    @property
+    def variable(self) -> str:
+        """The name under which fields are stored."""
+        return "value" if self.codes is None else "facies"
+
+    def draw(self, rng: np.random.Generator) -> tuple[np.ndarray, int]:
+        """A new field, and the index of the training image that it follows."""
+        image = int(rng.choice(len(self.simulators), p=self.weights))
+        return self.fill(self.blank, self.active & ~self.hard, image, rng), image
+
+    def erase(self, window: np.ndarray, image: int, feathered: bool = True) -> np.ndarray:
+        """The cells to redraw for a boolean window."""
+        feather = getattr(self.simulators[image], "feather", None)
+        if feathered and feather is not None:
+            window = feather(window)
+        return window & self.active & ~self.hard
+
+    def fill(
+        self, field: np.ndarray, unknown: np.ndarray, image: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """A copy of `field` with its unknown cells redrawn."""
+        filled = np.asarray(self.simulators[image].fill(field.copy(), unknown, rng))
+        if filled.shape != field.shape:
+            raise RunError(f"The simulator returned shape {filled.shape}, not {field.shape}.")
+        # Whatever a user's simulator does, known cells stay as they were.
+        return np.where(unknown, filled, field).astype(field.dtype, copy=False)

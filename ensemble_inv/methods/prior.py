@@ -1,0 +1,35 @@
+"""Realizations of the geology, before any head is used."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ensemble_inv.methods.geology import Geology
+from ensemble_inv.methods.members import prior_stage
+from ensemble_inv.methods.physics import Physics
+from ensemble_inv.methods.stages import Conclusion, Results, Stage
+from ensemble_inv.methods.statistics import describe_members
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """Independent members, solved if there is a flow problem."""
+
+    geology: Geology
+    physics: Physics | None
+    members: int
+    seed: int
+    reference: np.ndarray | None = None
+
+    def stages(self, results: Results) -> Iterator[Stage]:
+        yield prior_stage(self.geology, self.physics, self.seed, self.members, group="")
+
+    def conclude(self, results: Results) -> Conclusion:
+        geology = self.geology
+        maps, summary = describe_members(
+            results["prior"], geology.codes, geology.active, self.reference
+        )
+        plural = "s" * (self.members != 1)
+        verdict = f"Drew {self.members} realization{plural} of the geology. No head shaped them."
+        return Conclusion({"statistics": maps}, summary, [verdict])

@@ -1,0 +1,159 @@
+"""What a method tells the engine: stages of pure work, and a conclusion drawn from their results.
+
+The engine schedules, stores and resumes two kinds of stage. Everything that it stores is a table:
+named arrays of numbers that share their first axis.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import xarray as xr
+
+Rows = dict[str, np.ndarray]
+Row = dict[str, Any]
+"""Arrays and NumPy scalars. A name keeps its shape and dtype from row to row."""
+
+SPACE = ("z", "y", "x")
+DIMENSIONS: Mapping[str, tuple[str, ...]] = {
+    "facies": SPACE,
+    "value": SPACE,
+    "conductivity": SPACE,
+    "transmissivity": SPACE,
+    "head": ("time", *SPACE),
+    "simulated": ("observation",),
+}
+
+
+class Failure(NamedTuple):
+    """A forward run that failed. `where` is such as 'member 3' or 'chain 0 iteration 12'."""
+
+    where: str
+    reason: str
+    listing: str = ""
+
+
+class Table(Protocol):
+    """A finished stage's rows. They may not fit in memory."""
+
+    @property
+    def columns(self) -> Sequence[str]: ...
+
+    def __len__(self) -> int: ...
+
+    def read(self, column: str, rows: slice | np.ndarray = slice(None)) -> np.ndarray: ...
+
+    def blocks(self, column: str) -> Iterator[np.ndarray]:
+        """The column in order, a few megabytes at a time."""
+        ...
+
+
+Results = Mapping[str, Table]
+"""Tables by stage name. A chain stage gives its last states, and each log as 'stage/log'."""
+
+
+class Batch(NamedTuple):
+    """The rows of some members, in the order asked for."""
+
+    rows: Rows
+    failures: Sequence[Failure] = ()
+    forward_runs: int = 0
+
+
+@dataclass(frozen=True)
+class MemberStage:
+    """`count` independent rows. A row depends on its index alone, never on its batch."""
+
+    name: str
+    label: str
+    count: int
+    compute: Callable[[np.ndarray], Batch]
+    """Given increasing indices. When `count` is 0, given none: it must return empty columns."""
+    group: str | None = None
+    """Where users find the rows in ensemble.zarr ('' is its root); None for working data."""
+    row_dimension: str = "member"
+    dimensions: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """The further axes of columns that `DIMENSIONS` does not list."""
+    version: str = ""
+    """When a run is extended, stored rows are kept only if this is unchanged."""
+
+
+class Step(NamedTuple):
+    """A chain's new state, and at most one new row for each of its logs."""
+
+    state: Row
+    logs: Mapping[str, Row]
+    failures: Sequence[Failure] = ()
+    forward_runs: int = 0
+
+
+class Sampler(Protocol):
+    """A chain as pure functions. None of them changes the state that it is given."""
+
+    def start(self, chain: int) -> Step: ...
+
+    def propose(self, chain: int, state: Row, ahead: int) -> Any:
+        """The costly part of the step that comes `ahead` steps after the next, if none moves."""
+        ...
+
+    def advance(self, chain: int, state: Row, proposal: Any) -> Step | None:
+        """The cheap part. None if ``propose(chain, state, 0)`` would now give another proposal."""
+        ...
+
+    def remaining(self, state: Row) -> int:
+        """The most steps still to take; 0 once the chain has stopped."""
+        ...
+
+    def headline(self, states: Sequence[Row]) -> dict[str, float]:
+        """A few figures for the progress display, such as ``{"best misfit": 0.3}``."""
+        ...
+
+
+@dataclass(frozen=True)
+class ChainStage:
+    """`count` independent chains.
+
+    The engine adds a `chain` column to each log. One chain's rows are in order, but the chains are
+    interleaved as they happened to finish: sort by `chain`, stably, before using them. A log that
+    never got a row is absent from the results.
+    """
+
+    name: str
+    label: str
+    count: int
+    sampler: Sampler
+    steps: int
+    """The most steps that one chain takes."""
+    speculate: bool = True
+    """Whether proposals made ahead stand a chance of being used."""
+
+
+Stage = MemberStage | ChainStage
+
+
+@dataclass
+class Conclusion:
+    """What was found."""
+
+    groups: dict[str, xr.Dataset] = field(default_factory=dict)
+    """Small results by group of ensemble.zarr, such as 'history'. Coordinates are added."""
+    summary: dict[str, Any] = field(default_factory=dict)
+    """Figures for summary.json."""
+    verdict: list[str] = field(default_factory=list)
+    """Plain sentences: did it fit, did it converge."""
+    warnings: list[str] = field(default_factory=list)
+    """Plain sentences: what is wrong, and what to change."""
+
+
+class Method(Protocol):
+    """A method, built for one job."""
+
+    def stages(self, results: Results) -> Iterator[Stage]:
+        """The stages in order. Each is finished, and in `results`, before the next is asked for.
+
+        Every worker walks this too, so leave loading and computing to the stages themselves.
+        """
+        ...
+
+    def conclude(self, results: Results) -> Conclusion: ...
