@@ -1,0 +1,121 @@
+"""Make a run folder so that it is either whole or not a run at all."""
+
+import contextlib
+import hashlib
+import shutil
+import tempfile
+import uuid
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from ensemble_inv import __version__
+from ensemble_inv.core.errors import InputError
+from ensemble_inv.store.files import Files
+from ensemble_inv.store.folder import FORMAT, INPUTS, MANIFEST
+
+BEING_MADE = "being-made"
+COPY_NOTICE = """\
+# The job of this run, with its own copy of the inputs. It can be run again elsewhere.
+# Editing it does not change this run: 'ensemble-inv extend' does.
+"""
+
+
+def require_vacant(files: Files) -> None:
+    """Refuse a place that holds anything but the remains of a run that never began."""
+    if files.local is not None and files.local.is_file():
+        raise InputError(f"{files.url} is a file. Choose a new folder for the run.")
+    if files.local is None and not files.fs.exists(files.root.partition("/")[0]):
+        raise InputError(f"{files.url}: the bucket does not exist, or is closed to us.")
+    names = files.names()
+    if MANIFEST in names:
+        raise InputError(
+            f"{files.url} already holds a run, which is never overwritten. Carry it on with "
+            "'ensemble-inv resume', or choose another folder."
+        )
+    if names and BEING_MADE not in names:
+        raise InputError(f"{files.url} is not empty. Choose a new folder for the run.")
+
+
+@contextlib.contextmanager
+def staged(files: Files) -> Iterator[Path]:
+    """An empty local folder whose content becomes the run folder when the block ends."""
+    require_vacant(files)
+    target = files.local if files.local is not None and not files.local.exists() else None
+    parent = Path(tempfile.gettempdir()) if target is None else target.parent
+    draft = parent / f".ensemble-inv-{uuid.uuid4().hex}"
+    try:
+        draft.mkdir(parents=True)
+    except (NotADirectoryError, FileExistsError, PermissionError) as error:
+        raise InputError(
+            f"{files.url} cannot be made ({error.strerror}). Choose another."
+        ) from None
+    try:
+        yield draft
+        require_vacant(files)
+        if target is not None:
+            draft.rename(target)
+        else:
+            _copy_in(draft, files)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def _copy_in(draft: Path, files: Files) -> None:
+    files.write(BEING_MADE, "")
+    for name in _listing(draft, ""):
+        if name != MANIFEST:
+            files.write(name, (draft / name).read_bytes())
+    files.write(MANIFEST, (draft / MANIFEST).read_bytes(), durable=True)
+    files.remove(BEING_MADE)
+
+
+def write_manifest(draft: Path, **content: Any) -> None:
+    """Make a folder with its inputs into revision 1 of a run."""
+    manifest = {
+        "format": FORMAT,
+        "id": uuid.uuid4().hex,
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "version": __version__,
+        "revision": 1,
+        "inputs": _checksums(draft),
+    }
+    _publish(Files(draft), manifest | content)
+
+
+def revise_manifest(files: Files, local: Path, job: str) -> None:
+    """Replace the job at a stroke. `local` has all its inputs, the new ones too."""
+    manifest = files.read_json(MANIFEST)
+    inputs = _checksums(local)
+    if files.local is None:
+        for name in inputs.keys() - manifest["inputs"].keys():
+            files.write(name, (local / name).read_bytes())
+    _publish(files, manifest | {"job": job, "inputs": inputs, "revision": manifest["revision"] + 1})
+
+
+def _publish(files: Files, manifest: dict[str, Any]) -> None:
+    files.write_json(MANIFEST, manifest, durable=True)
+    if "job" in manifest:
+        files.write("job.toml", COPY_NOTICE + manifest["job"])
+
+
+def checksum(file: Any) -> str:
+    """SHA-256 of an open binary file."""
+    digest = hashlib.sha256()
+    while block := file.read(2**22):
+        digest.update(block)
+    return digest.hexdigest()
+
+
+def _checksums(folder: Path) -> dict[str, str]:
+    sums = {}
+    for name in _listing(folder, INPUTS):
+        with (folder / name).open("rb") as file:
+            sums[name] = checksum(file)
+    return sums
+
+
+def _listing(folder: Path, under: str) -> list[str]:
+    paths = (path for path in (folder / under).rglob("*") if path.is_file())
+    return sorted(p.relative_to(folder).as_posix() for p in paths if "__pycache__" not in p.parts)
