@@ -8,7 +8,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from ensemble_inv.core.errors import ForwardError, InputError, RunError
     from ensemble_inv.core.protocols import ForwardModel, Properties, Simulator
-    from ensemble_inv.engine.api import extend, open_run, resume, run
+    from ensemble_inv.api import extend, open_run, resume, run
     from ensemble_inv.grid import Grid
     from ensemble_inv.io import read_grid, read_points
     from ensemble_inv.job.model import Job
@@ -31,7 +31,7 @@ __all__ = [
 ]
 
 # Lightest first: names load on demand, so that `--help` does not wait for Dask and numba.
-_HOMES = ["core.errors", "core.protocols", "grid", "io", "job.model", "engine.api"]
+_HOMES = ["core.errors", "core.protocols", "grid", "io", "job.model", "api"]
 
 
 def __getattr__(name: str) -> Any:

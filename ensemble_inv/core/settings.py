@@ -1,6 +1,11 @@
 """The base of every settings object, in job files and in code."""
 
-from pydantic import BaseModel, ConfigDict
+from typing import Any, get_args
+
+from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic_core import PydanticCustomError
+
+from ensemble_inv.core.errors import suggest
 
 
 class Settings(BaseModel):
@@ -13,3 +18,25 @@ class Settings(BaseModel):
         use_attribute_docstrings=True,
         defer_build=True,
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_slips(cls, given: Any) -> Any:
+        """Name a misspelt key's nearest neighbour, and do not let `true` pass for the number 1."""
+        fields = {field.alias or name: field for name, field in cls.model_fields.items()}
+        for key, value in given.items() if isinstance(given, dict) else ():
+            field = fields.get(key) or cls.model_fields.get(key)
+            if field is None:
+                problem = f"unknown key '{key}'. {suggest(str(key), fields)}"
+            elif isinstance(value, bool) and not _takes_booleans(field.annotation):
+                problem = f"'{key}' cannot be true or false"
+            else:
+                continue
+            raise PydanticCustomError("key", "{problem}", {"problem": problem, "key": key})
+        return given
+
+
+def _takes_booleans(annotation: Any) -> bool:
+    if annotation is bool or annotation is Any or isinstance(annotation, bool):
+        return True
+    return any(_takes_booleans(part) for part in get_args(annotation))

@@ -1,16 +1,22 @@
 """The job: everything that a run needs, as one checked object."""
 
-from typing import Annotated
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr, ValidationError, field_validator
 
 from ensemble_inv.core.settings import Settings
 from ensemble_inv.job.facies import FaciesTable
 from ensemble_inv.job.flow import FlowTable
 from ensemble_inv.job.geology import GeologyTable
 from ensemble_inv.job.grid import GridTable
+from ensemble_inv.job.keys import Tables, as_tables, assign
 from ensemble_inv.job.methods.prior import PriorTable
 from ensemble_inv.job.observations import ObservationTable
+from ensemble_inv.job.reading import Origin, explain, read_tables
 from ensemble_inv.job.sources import GridSource
 
 
@@ -33,6 +39,8 @@ class EngineTable(Settings):
 
     batch: int | None = Field(None, ge=1)
     """Members or proposals in one task. By default, as many as take about a second."""
+    max_failure_share: float = Field(0.5, ge=0, le=1)
+    """The job stops when a larger share of one stage's forward runs fails."""
 
 
 class Job(Settings):
@@ -49,3 +57,49 @@ class Job(Settings):
     reference: ReferenceTable | None = None
     output: OutputTable = Field(default_factory=OutputTable)
     engine: EngineTable = Field(default_factory=EngineTable)
+    sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
+    """Dotted keys, each with a list of values. Every combination becomes a run."""
+
+    _origin: Origin = PrivateAttr(default_factory=Origin)
+
+    @field_validator("sweep", mode="before")
+    @classmethod
+    def _join_keys(cls, given: Any) -> Any:
+        """Without quotes, TOML reads a dotted key as tables within tables."""
+        if not isinstance(given, dict):
+            return given
+        joined = {}
+        for key, value in given.items():
+            inner = cls._join_keys(value) if isinstance(value, dict) else {"": value}
+            joined |= {f"{key}.{rest}".rstrip("."): values for rest, values in inner.items()}
+        return joined
+
+    @classmethod
+    def read(
+        cls, path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None
+    ) -> "Job":
+        """Read a job file. `overrides` sets dotted keys; None removes one."""
+        return job_from_tables(*read_tables(Path(path)), overrides)
+
+    def changed(self, overrides: Mapping[str, Any]) -> "Job":
+        """A copy with dotted keys set, such as ``{"method.chains": 8}``; None removes one."""
+        return job_from_tables(as_tables(self), self._origin, overrides)
+
+
+def job_from_tables(
+    tables: Tables, origin: Origin, overrides: Mapping[str, Any] | None = None
+) -> Job:
+    """Check plain tables, after changing them in place."""
+    for key, value in (overrides or {}).items():
+        assign(tables, key, value)
+    origin = replace(origin, changed=origin.changed | set(overrides or ()))
+    try:
+        job = Job.model_validate(tables, context={"folder": origin.folder})
+    except ValidationError as error:
+        raise explain(error, tables, origin) from None
+    job._origin = origin
+    return job
+
+
+def origin_of(job: Job) -> Origin:
+    return job._origin

@@ -7,7 +7,7 @@ import numpy as np
 
 from ensemble_inv.core.errors import InputError
 from ensemble_inv.core.observations import Observations
-from ensemble_inv.core.protocols import HeadModel
+from ensemble_inv.core.protocols import ForwardModel, HeadModel
 from ensemble_inv.grid import Grid
 from ensemble_inv.methods.geology import Geology
 from ensemble_inv.methods.physics import Physics
@@ -60,16 +60,20 @@ class Problem:
         source = self.job.reference.facies
         return self.grid.fit(source.read(), f"reference.facies: {source.label}")
 
-    def physics(self, codes: np.ndarray | None, keep_heads: bool = False) -> Physics:
-        """The flow problem for fields with these facies codes (None: continuous values)."""
-        from ensemble_inv.job.facies import build_properties
-
+    @cached_property
+    def forward_model(self) -> ForwardModel:
         if self.job.flow is None:
             raise InputError(
                 f"Method '{self.job.method.name}' needs a [flow] table here: boundaries such as "
                 "[[flow.fixed_head]], a MODFLOW 6 model, or a function."
             )
-        properties, model = build_properties(self, codes), self.job.flow.build(self)
+        return self.job.flow.build(self)
+
+    def physics(self, codes: np.ndarray | None, keep_heads: bool = False) -> Physics:
+        """The flow problem for fields with these facies codes (None: continuous values)."""
+        from ensemble_inv.job.facies import build_properties
+
+        model, properties = self.forward_model, build_properties(self, codes)
         if self.job.output.heads and not isinstance(model, HeadModel):
             raise InputError("output.heads: flow.function gives no head field. Remove this key.")
         keep_heads = (keep_heads or self.job.output.heads) and isinstance(model, HeadModel)

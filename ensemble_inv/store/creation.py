@@ -15,6 +15,7 @@ from ensemble_inv.core.errors import InputError
 from ensemble_inv.store.files import Files
 from ensemble_inv.store.folder import FORMAT, INPUTS, MANIFEST
 
+ORIGINAL = "job.original.toml"
 BEING_MADE = "being-made"
 COPY_NOTICE = """\
 # The job of this run, with its own copy of the inputs. It can be run again elsewhere.
@@ -81,7 +82,11 @@ def write_manifest(draft: Path, **content: Any) -> None:
         "revision": 1,
         "inputs": _checksums(draft),
     }
-    _publish(Files(draft), manifest | content)
+    if "job" in content:
+        (draft / "job.toml").write_text(COPY_NOTICE + content["job"], encoding="utf-8")
+    Files(draft).write_json(
+        MANIFEST, manifest | content | {"fingerprint": fingerprint(draft)}, True
+    )
 
 
 def revise_manifest(files: Files, local: Path, job: str) -> None:
@@ -91,13 +96,19 @@ def revise_manifest(files: Files, local: Path, job: str) -> None:
     if files.local is None:
         for name in inputs.keys() - manifest["inputs"].keys():
             files.write(name, (local / name).read_bytes())
-    _publish(files, manifest | {"job": job, "inputs": inputs, "revision": manifest["revision"] + 1})
-
-
-def _publish(files: Files, manifest: dict[str, Any]) -> None:
+    manifest |= {"job": job, "inputs": inputs, "revision": manifest["revision"] + 1}
     files.write_json(MANIFEST, manifest, durable=True)
-    if "job" in manifest:
-        files.write("job.toml", COPY_NOTICE + manifest["job"])
+    files.write("job.toml", COPY_NOTICE + job)
+
+
+def fingerprint(draft: Path) -> str:
+    """Equal for two new run folders if, and only if, their jobs and inputs are."""
+    names = [name for name in _listing(draft, "") if not name.endswith((MANIFEST, ORIGINAL))]
+    digest = hashlib.sha256()
+    for name in names:
+        with (draft / name).open("rb") as file:
+            digest.update(f"{name} {checksum(file)}\n".encode())
+    return digest.hexdigest()
 
 
 def checksum(file: Any) -> str:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:  # zarr and xarray load on demand, so that `status` answers at
 FORMAT = 1
 MANIFEST = "run.json"
 SUMMARY = "summary.json"
+REPORT = "report.html"
 INPUTS = "inputs"
 FAILURES = "failures"
 
@@ -149,7 +150,8 @@ class RunFolder:
         store = open_store(self.files, ENSEMBLE)
         dataset = xr.open_zarr(store, group=group, consolidated=False, chunks=None, zarr_format=3)
         for name, record in self.ledger().tables.items():
-            if (record.store, record.group) == (ENSEMBLE, group) and not record.complete:
+            ours = (record.store, record.group) == (ENSEMBLE, group)
+            if ours and record.stored < dataset.sizes[record.row_dimension]:
                 dataset = dataset.isel({record.row_dimension: self.table(name).indices})
         return dataset
 

@@ -49,10 +49,6 @@ class TableRecord:
     def stored(self) -> int:
         return sum(stop - start for start, stop in self.done)
 
-    @property
-    def complete(self) -> bool:
-        return self.stored == self.length and bool(self.columns)
-
     def holds_any(self, start: int, stop: int) -> bool:
         return any(first < stop and start < last for first, last in self.done)
 

@@ -37,7 +37,7 @@ class Writer:
         self.files.sweep_drafts()
         self.ledger.finished = 0
         self.commit()
-        self._reset_group("", {"complete": False})
+        self._reset_group("", {"complete": False}, keep=True)
 
     def commit(self) -> None:
         self.claim.require_held()
@@ -55,16 +55,17 @@ class Writer:
             self.drop_table(name)
         record = self.ledger.tables.setdefault(name, wanted)
         if record.length != wanted.length:
+            self._unlabel(record)
             record.length = wanted.length
-            self.ledger.labelled.pop(record.group, None)
+            for column in record.columns:
+                self._array(record, column)
         return record
 
     def drop_table(self, name: str) -> None:
         """Forget a table, and only then delete it."""
         record = self.ledger.tables.pop(name)
         self.ledger.forward_runs.pop(name, None)
-        if record.store == ENSEMBLE:
-            self.ledger.labelled.pop(record.group, None)
+        self._unlabel(record)
         self.commit()
         self.files.remove(f"{FAILURES}/{name}")
         for column in record.columns:
@@ -110,7 +111,7 @@ class Writer:
         self.put(record, np.arange(start, record.length), rows)
 
     def swap(self, name: str, indices: np.ndarray, rows: Rows) -> None:
-        """Replace a whole table. Two copies alternate, so that the committed one is never touched."""
+        """Replace a whole table. Two copies alternate, so the committed one stays untouched."""
         old = self.ledger.tables[name]
         group = f"{name}/state-{'b' if old.group.endswith('-a') else 'a'}"
         new = replace(old, group=group, done=[])
@@ -145,7 +146,7 @@ class Writer:
         for name in doomed:
             self.files.remove(posixpath.join(ENSEMBLE, group, name))
         if names is None:
-            self._reset_group(group, {})
+            self._reset_group(group, {} if group else {"complete": False}, keep=False)
 
     def seal(self) -> None:
         """Let plain xarray open the finished ensemble quickly."""
@@ -155,10 +156,23 @@ class Writer:
             warnings.filterwarnings("ignore", "Consolidated metadata")
             zarr.consolidate_metadata(store)
 
-    def _reset_group(self, group: str, attributes: dict[str, Any]) -> None:
+    def dimensions(self, record: TableRecord) -> dict[str, int]:
+        """The sizes of a table's axes, by name."""
+        arrays: list[Any] = [self._array(record, column) for column in record.columns]
+        return {
+            name: size
+            for array in arrays
+            for name, size in zip(array.metadata.dimension_names, array.shape, strict=True)
+        }
+
+    def _unlabel(self, record: TableRecord) -> None:
+        if record.store == ENSEMBLE:
+            self.remove_whole(record.group)
+
+    def _reset_group(self, group: str, attributes: dict[str, Any], keep: bool) -> None:
         """Rewrite a group's own metadata, whatever state they are in, and keep its members."""
         name = posixpath.join(ENSEMBLE, group, "zarr.json")
-        kept = (self.files.read_json(name) or {}).get("attributes", {}) if attributes else {}
+        kept = (self.files.read_json(name) or {}).get("attributes", {}) if keep else {}
         metadata = {"zarr_format": 3, "node_type": "group", "attributes": kept | attributes}
         self.files.write_json(name, metadata)
 

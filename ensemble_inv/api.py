@@ -1,0 +1,103 @@
+"""Run, resume, extend and open a job from Python."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from distributed import Client
+
+from ensemble_inv.engine import sweep
+from ensemble_inv.engine.cluster import Cluster
+from ensemble_inv.engine.creating import create_run
+from ensemble_inv.engine.progress import Listener, LogListener
+from ensemble_inv.engine.session import Session
+from ensemble_inv.job.model import Job
+from ensemble_inv.job.snapshot import code_objects
+from ensemble_inv.store.files import Location
+from ensemble_inv.store.folder import RunFolder
+
+IN_MEMORY_BYTES = 2**28
+
+
+def run(
+    job: Job | str | os.PathLike[str], out: Location, client: Client | None = None
+) -> xr.Dataset:
+    """Run a job, or a job file, into the new folder `out`, and return the ensemble.
+
+    The work goes to the Dask `client`, or else to a local cluster with one worker a core.
+    Bad input raises `InputError` before anything is computed or written.
+    """
+    job = job if isinstance(job, Job) else Job.read(job)
+    carry_on(create_run(job, out), Cluster(client), LogListener(), job)
+    return open_run(out)
+
+
+def resume(out: Location, client: Client | None = None, *, job: Job | None = None) -> xr.Dataset:
+    """Finish an interrupted run. The result is that of an undisturbed one, to the bit.
+
+    `job` is needed only for the functions and simulators that were passed in code.
+    """
+    carry_on(RunFolder.open(out), Cluster(client), LogListener(), job)
+    return open_run(out)
+
+
+def extend(
+    out: Location,
+    changes: Mapping[str, Any],
+    client: Client | None = None,
+    *,
+    job: Job | None = None,
+) -> xr.Dataset:
+    """Carry a run further, keeping what it has computed.
+
+    `changes` has dotted keys, such as ``{"method.iterations": 8000}``, or for EnPAT
+    ``{"observations.0.file": "heads.csv"}``. `job` is as for `resume`.
+    """
+    carry_on(RunFolder.open(out), Cluster(client), LogListener(), job, changes)
+    return open_run(out)
+
+
+def open_run(out: Location, group: str = "") -> xr.Dataset:
+    """The ensemble of a run, or another group of it, such as 'prior' or 'history'.
+
+    A run under way gives its finished members. A result over 256 MB is not loaded, but read in
+    chunks by Dask. A sweep gives its table, along the dimension `run`.
+    """
+    folder = RunFolder.open(out)
+    if folder.is_sweep:
+        return sweep.results(folder).set_index("run").to_xarray()
+    dataset = folder.dataset(group)
+    if dataset.nbytes <= IN_MEMORY_BYTES:
+        return dataset.load()
+    for name, variable in dataset.data_vars.items():
+        dataset[name] = variable.chunk(variable.encoding.get("preferred_chunks", "auto"))
+    return dataset
+
+
+def carry_on(
+    folder: RunFolder,
+    cluster: Cluster,
+    listener: Listener,
+    job: Job | None = None,
+    changes: Mapping[str, Any] | None = None,
+) -> None:
+    """What the functions above and the command share."""
+    objects = {} if job is None else code_objects(job)
+    session = Session(lambda: cluster.pool(listener.say), listener, _write_report, objects)
+    session.carry_on(
+        folder, {key: _from_here(key, value) for key, value in (changes or {}).items()}
+    )
+
+
+def _from_here(key: str, value: Any) -> Any:
+    """New files are the caller's, so they are not looked for in the run folder."""
+    is_path = key.endswith(".file") and isinstance(value, str | os.PathLike)
+    return Path(value).expanduser().absolute() if is_path else value
+
+
+def _write_report(folder: RunFolder) -> None:
+    from ensemble_inv.report import write_report
+
+    write_report(folder)

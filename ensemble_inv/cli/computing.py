@@ -1,0 +1,178 @@
+"""The commands that compute: run, resume, extend and submit."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ensemble_inv.cli.options import (
+    Assignments,
+    Dashboard,
+    Ending,
+    Folder,
+    JobFile,
+    OrResume,
+    Scheduler,
+    Workers,
+    command_line,
+    exit_codes,
+)
+from ensemble_inv.core.errors import InputError, RunError
+from ensemble_inv.engine.preload import preload_workers
+
+if TYPE_CHECKING:
+    from ensemble_inv.engine.cluster import Cluster
+    from ensemble_inv.store import RunFolder
+
+LOG = "driver.log"
+
+
+def run(
+    job: JobFile,
+    out: Annotated[str, typer.Option(metavar="DIR", help="A new folder, or s3://bucket/path.")],
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    assignments: Assignments = None,
+    or_resume: OrResume = False,
+    dashboard: Dashboard = None,
+) -> None:
+    """Run a job. An earlier run is never overwritten."""
+    with exit_codes() as ending:
+        cluster = _cluster(workers, scheduler, dashboard)
+        _drive(_create(job, out, assignments, or_resume), out, cluster, ending)
+
+
+def resume(
+    out: Folder, workers: Workers = None, scheduler: Scheduler = None, dashboard: Dashboard = None
+) -> None:
+    """Finish an interrupted run, and recompute anything damaged."""
+    with exit_codes() as ending:
+        from ensemble_inv.store import RunFolder
+
+        _drive(RunFolder.open(out), out, _cluster(workers, scheduler, dashboard), ending)
+
+
+def extend(
+    out: Folder,
+    assignments: Assignments = None,
+    observations: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="EnPAT: a table with the old and the new readings."),
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    dashboard: Dashboard = None,
+) -> None:
+    """Add iterations, chains, members or readings to a run."""
+    with exit_codes() as ending:
+        from ensemble_inv.job.keys import parse_assignments
+        from ensemble_inv.store import RunFolder
+
+        changes = parse_assignments(assignments or [])
+        changes |= {f"observations.{at}.file": path for at, path in enumerate(observations or [])}
+        if not changes:
+            raise InputError("Say what to add, as in --set method.iterations=8000.")
+        _drive(RunFolder.open(out), out, _cluster(workers, scheduler, dashboard), ending, changes)
+
+
+def submit(
+    job: Annotated[str, typer.Argument(metavar="JOB", help="A job file, or a run to carry on.")],
+    out: Annotated[str | None, typer.Option(metavar="DIR", help="A job file's run folder.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    assignments: Assignments = None,
+    or_resume: OrResume = False,
+) -> None:
+    """Start a job that carries on after the terminal closes."""
+    with exit_codes():
+        from ensemble_inv.engine.cluster import Cluster
+        from ensemble_inv.store import RunFolder
+
+        cluster = Cluster(None, scheduler, workers)
+        if out is None and (Path(job).is_file() or assignments):
+            raise InputError("Give the job's run folder with --out DIR.")
+        folder = (
+            RunFolder.open(job) if out is None else _create(Path(job), out, assignments, or_resume)
+        )
+        shown = out or job
+        if folder.status()["state"] == "running":
+            raise InputError(f"{shown} is already running. See: {command_line('status', shown)}")
+        pid, log = _detach(folder, cluster)
+        print(f"Submitted as process {pid}. Its output goes to {log}.")
+        print(f"Follow it: {command_line('status', shown, '--watch')}")
+        print(f"Stop it:   {command_line('cancel', shown)}")
+
+
+def _cluster(workers: int | None, scheduler: str | None, dashboard: int | None) -> "Cluster":
+    if scheduler is None:
+        preload_workers()
+    from ensemble_inv.engine.cluster import Cluster
+
+    return Cluster(None, scheduler, workers, dashboard)
+
+
+def _create(job: Path, out: str, assignments: list[str] | None, or_resume: bool) -> "RunFolder":
+    from ensemble_inv.engine.creating import create_run
+    from ensemble_inv.job.keys import parse_assignments
+    from ensemble_inv.job.model import Job
+
+    return create_run(Job.read(job, parse_assignments(assignments or [])), out, or_resume)
+
+
+def _cluster_flags(cluster: "Cluster") -> list[str]:
+    if cluster.scheduler:
+        return ["--scheduler", cluster.scheduler]
+    return ["--workers", str(cluster.workers)] if cluster.workers else []
+
+
+def _drive(
+    folder: "RunFolder",
+    shown_as: str,
+    cluster: "Cluster",
+    ending: Ending,
+    changes: dict[str, Any] | None = None,
+) -> None:
+    from ensemble_inv.api import carry_on
+    from ensemble_inv.cli.display import Display, print_findings
+
+    resumption = command_line("resume", shown_as, *_cluster_flags(cluster))
+    ending.advice = f"What was finished is stored. Carry on with:\n  {resumption}"
+    with Display() as display:
+        carry_on(folder, cluster, display, changes=changes)
+    print()
+    print_findings(folder, shown_as)
+
+
+def _detach(folder: "RunFolder", cluster: "Cluster") -> tuple[int, Path]:
+    """Start `resume` in a session of its own, and return once it holds the run."""
+    from ensemble_inv.store.claim import current_claim
+
+    log = (folder.files.local or Path(tempfile.mkdtemp(prefix="ensemble-inv-"))) / LOG
+    with log.open("ab") as output:
+        driver = subprocess.Popen(
+            [
+                sys.executable,
+                "-P",
+                "-m",
+                "ensemble_inv",
+                "resume",
+                folder.url,
+                *_cluster_flags(cluster),
+            ],
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            start_new_session=True,
+            creationflags=getattr(subprocess, "DETACHED_PROCESS", 0),
+        )
+    stale = current_claim(folder.files)[1]
+    while driver.poll() is None and current_claim(folder.files)[1] in (stale, {}):
+        time.sleep(0.2)
+    if driver.returncode:
+        last = "\n".join(log.read_text(errors="replace").splitlines()[-5:])
+        raise RunError(f"The job stopped at once. From {log}:\n{last}")
+    return driver.pid, log

@@ -1,0 +1,91 @@
+"""The arguments that commands share, and how a command ends."""
+
+import contextlib
+import shlex
+import signal
+import sys
+import traceback
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ensemble_inv.core.errors import InputError, RunError
+
+JobFile = Annotated[Path, typer.Argument(metavar="JOB", help="The job file.")]
+Folder = Annotated[str, typer.Argument(metavar="DIR", help="The run folder, or s3://bucket/path.")]
+Workers = Annotated[
+    int | None,
+    typer.Option(min=1, max=1024, metavar="N", help="Local worker processes. Default: one a core."),
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler's address, or its file.")
+]
+Dashboard = Annotated[
+    int | None,
+    typer.Option(min=0, max=65535, metavar="PORT", help="Show Dask's dashboard on 127.0.0.1."),
+]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a key of the job, as in method.chains=8. An empty value removes it.",
+    ),
+]
+OrResume = Annotated[
+    bool, typer.Option("--resume", help="If DIR already holds a run of this job, carry it on.")
+]
+
+
+def command_line(*words: object) -> str:
+    """A command that can be pasted into a shell."""
+    return shlex.join(["ensemble-inv", *map(str, words)])
+
+
+@dataclass
+class Ending:
+    """`advice` is printed if the command stops early."""
+
+    advice: str = ""
+
+
+@contextlib.contextmanager
+def exit_codes() -> Iterator[Ending]:
+    """Exit 2 for bad input, 130 for Ctrl-C or `cancel`, and 1 for any other failure."""
+    from ensemble_inv.engine.progress import Cancelled
+
+    ending = Ending()
+    signal.signal(signal.SIGTERM, _terminate)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's `&` would ignore it
+    try:
+        yield ending
+    except InputError as error:
+        _leave(2, f"Error: {error}")
+    except (KeyboardInterrupt, Cancelled) as stop:
+        _leave(130, str(stop) or "Stopped.", ending.advice)
+    except _Terminated:
+        _leave(1, "Stopped by SIGTERM.", ending.advice)
+    except (RunError, OSError) as error:
+        _leave(1, f"Error: {error}", ending.advice)
+    except typer.Exit:
+        raise
+    except Exception as error:
+        if type(error).__module__.partition(".")[0] not in ("botocore", "aiohttp"):
+            traceback.print_exc()
+        _leave(1, f"Error: {type(error).__name__}: {error}", ending.advice)
+
+
+class _Terminated(BaseException):
+    """SIGTERM, as from a batch system at its wall time: save and stop, as for Ctrl-C."""
+
+
+def _terminate(number: int, frame: object) -> None:
+    raise _Terminated
+
+
+def _leave(code: int, *lines: str) -> None:
+    print("\n".join(filter(None, lines)), file=sys.stderr)
+    raise typer.Exit(code)

@@ -1,0 +1,1 @@
+"""Turn a job into Dask tasks; checkpoint, resume and count progress."""

@@ -1,0 +1,171 @@
+"""Start a local cluster, or connect to one."""
+
+import contextlib
+import importlib.machinery
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import dask
+import psutil
+from dask.system import CPU_COUNT
+from distributed import Client, LocalCluster, Security, Status
+
+from ensemble_inv.core.errors import InputError, RunError, import_extra
+from ensemble_inv.engine.pool import DaskPool
+from ensemble_inv.engine.preload import START_METHOD
+
+LOOPBACK = "127.0.0.1"
+# Ctrl-C reaches every process of the terminal. Only the driver should act on it.
+IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
+LOCAL_CONFIG = {
+    "distributed.worker.multiprocessing-method": START_METHOD,
+    "distributed.worker.daemon": False,  # a user's model may start processes of its own
+    "distributed.worker.profile.enabled": False,
+    "distributed.scheduler.worker-ttl": None,  # a model may hold the GIL for hours
+    "distributed.admin.tick.limit": "1000h",
+    "distributed.admin.low-level-log-length": 100,
+}
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """Where the work runs: a caller's client, a scheduler's address or file, or this machine."""
+
+    client: Client | None = None
+    scheduler: str | None = None
+    workers: int | None = None
+    dashboard: int | None = None
+    """A port on which a local cluster shows Dask's dashboard."""
+
+    def __post_init__(self) -> None:
+        if self.scheduler and (self.workers or self.dashboard is not None):
+            raise InputError(
+                "--workers and --dashboard shape a local cluster, and --scheduler uses another. "
+                "Give one or the other."
+            )
+        if self.dashboard is not None:
+            import_extra("bokeh", "dashboard", "The dashboard")
+
+    @contextlib.contextmanager
+    def pool(self, say: Callable[[str], None]) -> Iterator[DaskPool]:
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(
+                dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"})
+            )
+            if self.client is not None:
+                client = self.client
+            elif self.scheduler:
+                client = stack.enter_context(_remote(self.scheduler, say))
+            else:
+                client = stack.enter_context(_local(self.workers or CPU_COUNT, self.dashboard))
+                if self.dashboard is not None:
+                    say(f"Dask's dashboard: {client.dashboard_link}")
+            pool = DaskPool(client, trusted=self.client is None and not self.scheduler)
+            stack.callback(pool.close)
+            yield pool
+
+
+@contextlib.contextmanager
+def _remote(scheduler: str, say: Callable[[str], None]) -> Iterator[Client]:
+    is_file = Path(scheduler).is_file() or scheduler.endswith(".json") or ":" not in scheduler
+    if is_file:
+        _await_file(Path(scheduler), say)
+    try:
+        with _quiet():
+            client = Client(
+                None if is_file else scheduler,
+                scheduler_file=scheduler if is_file else None,
+                security=Security(),  # Dask's own TLS settings
+                set_as_default=False,
+            )
+    except (OSError, TypeError, ValueError, RuntimeError) as error:
+        raise RunError(
+            f"Could not connect to the scheduler {scheduler}: {error}. Check that it runs there; "
+            "for tls://, check Dask's certificate settings (docs/clusters.md)."
+        ) from error
+    with _quiet():
+        try:
+            yield client
+        finally:
+            with contextlib.suppress(OSError):
+                client.close(timeout=3)
+
+
+def _await_file(path: Path, say: Callable[[str], None]) -> None:
+    """A scheduler started just before us may not have written its file yet."""
+    timeout = dask.utils.parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
+    deadline = time.monotonic() + timeout
+    if not path.is_file():
+        say(f"Waiting {timeout:g} s for the scheduler file {path}.")
+    while not path.is_file():
+        if time.monotonic() > deadline:
+            raise InputError(
+                f"--scheduler {path}: no such file. Give a scheduler file, or an address such as "
+                "tcp://host:8786."
+            )
+        time.sleep(0.2)
+
+
+@contextlib.contextmanager
+def _local(workers: int, dashboard: int | None) -> Iterator[Client]:
+    with dask.config.set(LOCAL_CONFIG), _script_hidden(), _quiet():
+        cluster = LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            processes=True,
+            host=LOOPBACK,
+            protocol="tcp",
+            dashboard_address=f"{LOOPBACK}:{dashboard or 0}",
+            worker_dashboard_address=f"{LOOPBACK}:0",
+            scheduler_kwargs={"dashboard": dashboard is not None},
+            dashboard=False,
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+            preload=[IGNORE_CTRL_C],
+        )
+        with cluster, Client(cluster, set_as_default=False) as client:
+            try:
+                yield client
+            finally:
+                _end_workers(cluster)
+
+
+def _end_workers(cluster: LocalCluster) -> None:
+    """Workers hold nothing worth waiting for, and a model that they started must not run on."""
+    for nanny in cluster.workers.values():
+        nanny.status = Status.closing_gracefully  # or it would start another
+        with contextlib.suppress(psutil.Error):
+            if nanny.pid is not None:
+                worker = psutil.Process(nanny.pid)
+                for process in [*worker.children(recursive=True), worker]:
+                    process.kill()
+
+
+@contextlib.contextmanager
+def _script_hidden() -> Iterator[None]:
+    """Keep new processes from running the caller's script again, which needs no guard then."""
+    main = sys.modules["__main__"]
+    spec = getattr(main, "__spec__", None)
+    main.__spec__ = importlib.machinery.ModuleSpec("__main__", None)
+    try:
+        yield
+    finally:
+        main.__spec__ = spec
+
+
+@contextlib.contextmanager
+def _quiet() -> Iterator[None]:
+    """Dask logs tracebacks for what we report in a sentence."""
+    loggers = [logging.getLogger(name) for name in ("distributed", "tornado", "asyncio")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)

@@ -1,0 +1,26 @@
+"""Import the workers' modules once, beside the driver's own start-up, and fork workers from that."""
+
+import multiprocessing
+import os
+import signal
+import sys
+
+START_METHOD = "forkserver" if sys.platform == "linux" else "spawn"
+ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+def preload_workers() -> None:
+    """For the command, before its own heavy imports. This starts no worker and opens no port."""
+    for variable in ONE_THREAD:
+        os.environ[variable] = "1"
+    if START_METHOD != "forkserver":
+        return
+    from multiprocessing import forkserver
+
+    multiprocessing.set_forkserver_preload(["ensemble_inv.engine.tasks", "scipy.linalg"])
+    # An ignored signal stays ignored in children: Ctrl-C is for the driver alone.
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        forkserver.ensure_running()
+    finally:
+        signal.signal(signal.SIGINT, handler)

@@ -1,0 +1,59 @@
+"""What the engine tells whoever is watching."""
+
+import logging
+import time
+from collections import deque
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from ensemble_inv.core.errors import RunError
+
+
+class Cancelled(RunError):
+    """Somebody asked for the run to stop."""
+
+
+@dataclass(frozen=True)
+class Progress:
+    """How far one stage is."""
+
+    stage: str
+    done: int
+    total: int
+    workers: int
+    seconds_left: float | None = None
+    headline: dict[str, float] = field(default_factory=dict)
+
+
+class Listener(Protocol):
+    def say(self, message: str) -> None: ...
+
+    def show(self, progress: Progress) -> None: ...
+
+
+class LogListener:
+    """For the Python API: messages go to the logger 'ensemble_inv'."""
+
+    def say(self, message: str) -> None:
+        logging.getLogger("ensemble_inv").warning(message)
+
+    def show(self, progress: Progress) -> None:
+        logging.getLogger("ensemble_inv").debug(progress)
+
+
+class Pace:
+    """Time left, from the last minute's rate, or the last twenty advances' if they are slower."""
+
+    def __init__(self) -> None:
+        self._marks: deque[tuple[float, int]] = deque()
+
+    def seconds_left(self, done: int, total: int) -> float | None:
+        marks = self._marks
+        if not marks or marks[-1][1] != done:
+            marks.append((time.monotonic(), done))
+        while len(marks) > 20 and marks[-1][0] - marks[0][0] > 60:
+            marks.popleft()
+        if len(marks) < 3:  # the first interval holds start-up and compilation
+            return None
+        (then, before), (now, _) = marks[1], marks[-1]
+        return (total - done) * (now - then) / (done - before) if done > before else None

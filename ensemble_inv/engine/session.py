@@ -1,0 +1,158 @@
+"""Hold a run folder, and drive it, or each run of a sweep, to the end."""
+
+import contextlib
+import errno
+import functools
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+from ensemble_inv import __version__
+from ensemble_inv.core.errors import InputError, RunError
+from ensemble_inv.engine import sweep
+from ensemble_inv.engine.driver import Driver
+from ensemble_inv.engine.pool import Pool
+from ensemble_inv.engine.progress import Cancelled, Listener, Progress
+from ensemble_inv.job.checking import check_job
+from ensemble_inv.job.extension import require_extension
+from ensemble_inv.job.model import Job
+from ensemble_inv.job.snapshot import load_job, save_job
+from ensemble_inv.store import integrity
+from ensemble_inv.store.claim import Claim
+from ensemble_inv.store.creation import revise_manifest
+from ensemble_inv.store.folder import REPORT, RunFolder
+from ensemble_inv.store.writer import Writer
+
+
+@dataclass
+class Session:
+    """One sitting at a run: where its tasks go, who watches, and what reports on it."""
+
+    open_pool: Callable[[], contextlib.AbstractContextManager[Pool]]
+    listener: Listener
+    write_report: Callable[[RunFolder], object]
+    objects: dict[str, Any] = field(default_factory=dict)
+    """Functions and simulators passed in code, by key."""
+
+    def carry_on(self, folder: RunFolder, changes: Mapping[str, Any] | None = None) -> None:
+        """Compute whatever is missing or damaged, after extending the job by `changes`."""
+        with _storage_errors(folder), contextlib.ExitStack() as stack:
+            # The cluster starts only if there is work, and once for all the runs of a sweep.
+            pool = functools.cache(lambda: stack.enter_context(self.open_pool()))
+            if not folder.is_sweep:
+                self._finish(folder, changes or {}, pool, self.listener)
+            elif changes or not sweep.is_whole(folder):
+                self._finish_sweep(folder, changes or {}, pool)
+
+    def _finish_sweep(
+        self, folder: RunFolder, changes: Mapping[str, Any], pool: Callable[[], Pool]
+    ) -> None:
+        sweep.require_unswept(folder, changes)
+        with _claimed(folder, self.listener) as (_, listener):
+            sweep.mark(folder, finished=False)
+            parts = folder.parts()
+            for number, part in enumerate(parts, 1):
+                prefix = f"Run {number} of {len(parts)}: "
+                self._finish(part, changes, pool, replace(listener, prefix=prefix))
+            sweep.tabulate(folder)
+            self.write_report(folder)
+            sweep.mark(folder, finished=True)
+
+    def _finish(
+        self,
+        folder: RunFolder,
+        changes: Mapping[str, Any],
+        pool: Callable[[], Pool],
+        listener: Listener,
+    ) -> None:
+        if changes or not folder.finished or integrity.damaged_results(folder):
+            with _claimed(folder, listener) as (claim, listener):
+                # Another driver may have extended the job since we first looked.
+                folder.manifest = RunFolder.open(folder.url).manifest
+                self._drive(folder, claim, changes, pool, listener)
+        if not folder.files.exists(REPORT):
+            self.write_report(folder)
+
+    def _drive(
+        self,
+        folder: RunFolder,
+        claim: Claim,
+        changes: Mapping[str, Any],
+        pool: Callable[[], Pool],
+        listener: Listener,
+    ) -> None:
+        if lost := integrity.damaged_inputs(folder):
+            raise InputError(
+                f"{folder.url}: {lost[0]}, so the run cannot go on. Put the original back."
+            )
+        if (version := folder.manifest["version"]) != __version__:
+            listener.say(f"The run began under ensemble-inv {version}; this is {__version__}.")
+        job = load_job(folder, self.objects)
+        problem = check_job(self._extended(folder, job, changes) if changes else job)
+        damages = integrity.damaged_results(folder)
+        writer = Writer(folder, claim)
+        writer.reopen()
+        for damage in damages[:10]:
+            listener.say(f"{damage}. Computing it again.")
+        integrity.forget(writer, damages)
+        Driver(problem, self.objects, writer, pool, listener).drive()
+
+    def _extended(self, folder: RunFolder, job: Job, changes: Mapping[str, Any]) -> Job:
+        extended = job.changed(changes)
+        require_extension(job, extended)
+        check_job(extended)
+        inputs = folder.inputs_folder()
+        text = save_job(extended, inputs, folder.manifest["revision"] + 1)
+        if text != folder.manifest["job"]:
+            revise_manifest(folder.files, inputs, text)
+            folder.manifest = RunFolder.open(folder.url).manifest
+        return load_job(folder, self.objects)
+
+
+@dataclass(frozen=True)
+class _Relay:
+    """Passes progress on, publishes it for `status`, and notices `cancel`."""
+
+    claim: Claim
+    listener: Listener
+    prefix: str = ""
+
+    def say(self, message: str) -> None:
+        self.listener.say(message)
+
+    def show(self, progress: Progress) -> None:
+        if self.claim.cancelled:
+            raise Cancelled("The run was cancelled.")
+        progress = replace(progress, stage=self.prefix + progress.stage)
+        self.claim.status = {"state": "running"} | asdict(progress)
+        self.listener.show(progress)
+
+
+@contextlib.contextmanager
+def _claimed(folder: RunFolder, listener: Listener) -> Iterator[tuple[Claim, _Relay]]:
+    """Hold the folder, and leave in its status how the sitting ended."""
+    with Claim(folder.files, listener.say) as claim:
+        ending = {"state": "stopped"}
+        try:
+            yield claim, _Relay(claim, listener)
+            ending = {"state": "finished"}
+        except Cancelled:
+            ending = {"state": "cancelled"}
+            raise
+        except Exception as error:
+            ending = {"state": "failed", "message": str(error) or type(error).__name__}
+            raise
+        finally:
+            claim.status = claim.status | ending
+
+
+@contextlib.contextmanager
+def _storage_errors(folder: RunFolder) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise RunError(
+                f"No space is left for {folder.url} ({error.strerror}). Free some."
+            ) from error
+        raise

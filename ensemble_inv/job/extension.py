@@ -1,0 +1,48 @@
+"""Which changes leave what a run has stored valid."""
+
+from typing import Any
+
+from ensemble_inv.core.errors import InputError
+from ensemble_inv.job.keys import as_tables
+from ensemble_inv.job.model import Job
+
+
+def require_extension(old: Job, new: Job) -> None:
+    """Refuse a change after which the stored work would belong to another job."""
+    allowed = sorted(f"method.{key}" for key in old.method.extendable)
+    readings = old.method.takes_new_readings
+    for key, before, after in _differences(as_tables(old), as_tables(new)):
+        if key.startswith("engine") or (readings and key.startswith("observations")):
+            continue
+        if readings and _only_adds_periods(key, before, after):
+            continue
+        if not any(f"{key}.".startswith(f"{name}.") for name in allowed):
+            choices = ", ".join([*allowed, *["the readings"] * readings, "[engine]"])
+            raise InputError(
+                f"{key} cannot change in a run that has begun. For method '{old.method.name}' "
+                f"these can: {choices}. For anything else, start a new run."
+            )
+    for key in old.method.extendable:
+        before, after = getattr(old.method, key, None), getattr(new.method, key, None)
+        if isinstance(before, int) and isinstance(after, int) and after < before:
+            raise InputError(
+                f"method.{key} is {before}, and {after} would throw stored work away. Raise it."
+            )
+
+
+def _only_adds_periods(key: str, before: Any, after: Any) -> bool:
+    lengthens = isinstance(before, list) and isinstance(after, list)
+    about_time = key == "flow.period" or (key.startswith("flow.") and key.endswith(".rate"))
+    return about_time and lengthens and after[: len(before)] == before
+
+
+def _differences(old: Any, new: Any, key: str = "") -> list[tuple[str, Any, Any]]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        pairs = [(name, old.get(name), new.get(name)) for name in old | new]
+    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        pairs = list(zip(map(str, range(len(old))), old, new, strict=True))
+    else:
+        same = old is new or (type(old).__module__ == type(new).__module__ and old == new)
+        return [] if same else [(key, old, new)]
+    prefix = f"{key}." if key else ""
+    return [found for name, a, b in pairs for found in _differences(a, b, prefix + name)]

@@ -1,0 +1,57 @@
+"""A job as a run folder keeps it: TOML text, and a copy of every input."""
+
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from ensemble_inv.core.errors import InputError
+from ensemble_inv.core.settings import Settings
+from ensemble_inv.job.keys import as_tables, assign, walk
+from ensemble_inv.job.model import Job, job_from_tables
+from ensemble_inv.job.reading import Origin
+from ensemble_inv.job.sources import Source
+from ensemble_inv.store.folder import INPUTS, RunFolder
+
+IN_CODE = "<passed in code>"
+
+
+def code_objects(job: Job) -> dict[str, Any]:
+    """The functions and simulators passed in code, by key. No run folder can hold these."""
+    return {
+        key: value
+        for key, value in walk(job)
+        if not isinstance(value, Settings)
+        and ((key.endswith(".file") and callable(value)) or key.endswith(".simulator"))
+        and value is not None
+    }
+
+
+def save_job(job: Job, folder: Path, revision: int = 1) -> str:
+    """Copy the inputs that are not yet in `folder`, and return the job with paths relative to it."""
+    tables, objects = as_tables(job), code_objects(job)
+    for key in objects:
+        assign(tables, key, IN_CODE)
+    for key, source in walk(job):
+        if not isinstance(source, Source) or f"{key}.file" in objects:
+            continue
+        path = source.file
+        if not (isinstance(path, Path) and path.is_relative_to(folder / INPUTS)):
+            target = folder / INPUTS / (key if revision == 1 else f"{key}.revision-{revision}")
+            target.mkdir(parents=True, exist_ok=True)
+            path = source.save(target)
+        assign(tables, f"{key}.file", path.relative_to(folder).as_posix())
+    return tomli_w.dumps(tables)
+
+
+def load_job(folder: RunFolder, objects: dict[str, Any]) -> Job:
+    """The job of a run, from its own copy of the inputs."""
+    tables = folder.job()
+    needed = [key for key, value in walk(tables) if value == IN_CODE]
+    if absent := [key.removesuffix(".file") for key in needed if key not in objects]:
+        raise InputError(
+            f"{folder.url} was started with {' and '.join(absent)} passed in code, which a run "
+            "folder cannot keep. Carry on from Python with ensemble_inv.resume(out, job=job)."
+        )
+    origin = Origin(folder.inputs_folder())
+    return job_from_tables(tables, origin, {key: objects[key] for key in needed})
