@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from ensemble_inv.api import extend, open_run, resume, run
     from ensemble_inv.core.errors import ForwardError, InputError, RunError
     from ensemble_inv.core.protocols import ForwardModel, Properties, Simulator
-    from ensemble_inv.api import extend, open_run, resume, run
     from ensemble_inv.grid import Grid
     from ensemble_inv.io import read_grid, read_points
     from ensemble_inv.job.model import Job

@@ -110,7 +110,7 @@ class ChainWork:
         return int(self._sampler.remaining(self._states[chain]))
 
     def _width(self, chain: int, slots: int) -> int:
-        """How many proposals to make at once: more than one only with idle workers and slow steps."""
+        """How many proposals to make at once: several only if steps are slow and workers idle."""
         if not self._stage.speculate or self._step_seconds < SLOW_STEP_SECONDS:
             return 1
         unfinished = sum(left > 0 for left in self._left)

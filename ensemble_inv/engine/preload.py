@@ -1,4 +1,4 @@
-"""Import the workers' modules once, beside the driver's own start-up, and fork workers from that."""
+"""Import the workers' modules once, while the driver starts, and fork the workers from that."""
 
 import multiprocessing
 import os

@@ -28,7 +28,7 @@ def code_objects(job: Job) -> dict[str, Any]:
 
 
 def save_job(job: Job, folder: Path, revision: int = 1) -> str:
-    """Copy the inputs that are not yet in `folder`, and return the job with paths relative to it."""
+    """Copy the inputs that `folder` lacks, and return the job with paths relative to it."""
     tables, objects = as_tables(job), code_objects(job)
     for key in objects:
         assign(tables, key, IN_CODE)

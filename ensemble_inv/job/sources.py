@@ -14,7 +14,7 @@ from ensemble_inv.core.settings import Settings
 
 
 class Source(Settings):
-    """Something that the run folder must keep a copy of. A bare path stands for ``{file = path}``."""
+    """Something that the run folder keeps a copy of. A bare path stands for ``{file = path}``."""
 
     file: Annotated[Any, WithJsonSchema({"type": "string"})]
     """The path, relative to the job file. In code, the data themselves will do."""
