@@ -48,7 +48,7 @@ def read_tables(path: Path) -> tuple[Tables, Origin]:
         raise InputError(f"The job file {path} {problem}. {hint or 'Check the path.'}")
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path} is too large for a job file. Give the .toml file.")
-    text = io.decode_text(path).replace("\r\n", "\n").replace("\r", "\n")
+    text = io.decode_text(path)
     try:
         return tomllib.loads(text), Origin(path.absolute().parent, str(path), text)
     except tomllib.TOMLDecodeError as error:

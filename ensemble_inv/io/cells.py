@@ -1,0 +1,166 @@
+"""From a file to a header and rows of text, however it was saved."""
+
+import csv
+import datetime
+import re
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from ensemble_inv.core.errors import InputError, import_extra, suggest
+
+BLANKS = " "
+HEADER_WITHIN = 200
+MAX_ROWS = 5_000_000
+Numbered = tuple[int, list[str]]
+
+
+class Cells(NamedTuple):
+    header: list[str]
+    rows: list[list[str]]
+    lines: list[int]
+    delimiter: str = ","
+    is_gslib: bool = False
+
+
+def split_text(text: str, label: str, is_heading: Callable[[str], bool]) -> Cells:
+    """Choose the delimiter and header line that give the most known headings."""
+    lines = text.split("\n")
+    if len(lines) > MAX_ROWS:
+        raise InputError(f"{label} has over {MAX_ROWS:,} rows. Thin it out.")
+    if gslib := _gslib_points(lines, label):
+        return gslib
+    scores = {
+        (number, delimiter): sum(map(is_heading, _fields(line, delimiter)))
+        for number, line in enumerate(lines[:HEADER_WITHIN])
+        for delimiter in ("\t", ";", ",", "|", BLANKS)
+        if _may_head(lines, number, delimiter)
+    }
+    start, delimiter = max(scores, key=scores.__getitem__, default=(0, ","))
+    if not scores.get((start, delimiter)):
+        raise _no_header(label, text.strip().partition("\n")[0])
+    header = _fields(lines[start], delimiter)
+    body = _records(lines[start + 1 :], start + 2, delimiter, label)
+    return _tidy(header, body, delimiter, label)
+
+
+def _may_head(lines: list[str], number: int, delimiter: str) -> bool:
+    """Words between blanks are a title, unless the next row has as many."""
+    if delimiter != BLANKS:
+        return True
+    below = next((line for line in lines[number + 1 : number + 20] if re.search(r"\d", line)), "")
+    width = len(_fields(lines[number], BLANKS))
+    unmarked = not re.search("[\t;|]|, ", lines[number])
+    return len(_fields(below, BLANKS)) == width and (unmarked or "  " in below or "\t\t" in below)
+
+
+def _fields(line: str, delimiter: str) -> list[str]:
+    line = line.lstrip("#% ") if line.startswith(("#", "%")) else line
+    if delimiter == BLANKS:
+        return _words(re.sub(r"\s+(?=[(\[])", "", line))
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+
+
+def _words(line: str) -> list[str]:
+    return [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', line)]
+
+
+def _records(lines: list[str], first: int, delimiter: str, label: str) -> Iterable[Numbered]:
+    if delimiter == BLANKS:
+        yield from enumerate(map(_words, lines), first)
+        return
+    ended = (f"{line}\n" for line in lines)
+    reader, read = csv.reader(ended, delimiter=delimiter, skipinitialspace=True), 0
+    try:
+        for record in reader:
+            # Text may span lines, but text that swallows whole rows has lost its closing quote.
+            if any(cell.count(delimiter) >= 2 and "\n" in cell for cell in record):
+                raise csv.Error("a quotation mark is not closed")
+            yield first + read, record
+            read = reader.line_num
+    except csv.Error as error:
+        raise InputError(f"{label}, line {first + read}: {error}. Mend the line.") from None
+
+
+def _gslib_points(lines: list[str], label: str) -> Cells | None:
+    count = int(lines[1]) if lines[1:] and re.fullmatch(r"\s*\d{1,3}\s*", lines[1]) else 0
+    names = [line.strip() for line in lines[2 : 2 + count]]
+    if count < 2 or len(names) < count or not all(re.match(r"[^\W\d]", name) for name in names):
+        return None
+    if all(re.match(r"col\d+\b", name) for name in names):  # MPSlib's files: x, y, z, values
+        names = ["x", "y", "z", *(name.partition(",")[0] for name in names[3:])][:count]
+    body = enumerate(map(_words, lines[2 + count :]), 3 + count)
+    return _tidy(names, body, BLANKS, label)._replace(is_gslib=True)
+
+
+def split_workbook(path: Path, sheet: str | None, is_heading: Callable[[str], bool]) -> Cells:
+    """The sheet asked for, or the only one with a table."""
+    openpyxl = import_extra("openpyxl", "formats", "Reading xlsx")
+    try:
+        with path.open("rb") as file:
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+            sheets = {}
+            for page in book.worksheets:
+                page.reset_dimensions()  # some programs record a wrong size
+                sheets[page.title] = [list(map(_as_text, row)) for row in page.values]
+    except Exception as error:
+        raise InputError(f"{path} is not a readable xlsx file ({error}). Save it again.") from error
+    if sheet is not None and sheet not in sheets:
+        raise InputError(f"{path} has no sheet '{sheet}'. {suggest(sheet, sheets)}")
+    scores = {
+        name: [sum(map(is_heading, row)) for row in rows[:HEADER_WITHIN]] or [0]
+        for name, rows in sheets.items()
+        if sheet in (None, name)
+    }
+    tables = [name for name in scores if max(scores[name]) >= 2]
+    tables = tables or [name for name in scores if max(scores[name])]
+    if not tables:
+        raise _no_header(str(path), "")
+    if len(tables) > 1:
+        raise InputError(f'{path} has tables on the sheets {tables}. Add sheet = "{tables[0]}".')
+    rows, start = sheets[tables[0]], scores[tables[0]].index(max(scores[tables[0]]))
+    width = max(map(len, rows))
+    header = rows[start] + [""] * (width - len(rows[start]))
+    return _tidy(header, enumerate(rows[start + 1 :], start + 2), ",", str(path))
+
+
+def _as_text(cell: object) -> str:
+    if isinstance(cell, datetime.date | datetime.time):
+        return cell.isoformat()
+    return "" if cell is None else str(cell)
+
+
+def _tidy(header: list[str], records: Iterable[Numbered], delimiter: str, label: str) -> Cells:
+    """Leave out what is no data: empty rows, comments, rules, units, and the header again."""
+    cells = Cells([heading.strip() for heading in header], [], [], delimiter)
+    for line, record in records:
+        row = [cell.strip() for cell in record]
+        joined = "".join(row)
+        is_comment = joined.startswith("#") and (len(row) != len(header) or row[0][1:2] in ("", " "))
+        is_units = not cells.rows and not re.search(r"(?<![a-z])\d", joined) and _are_units(row)
+        if not joined.strip("-=_:+") or is_comment or is_units or row == cells.header:
+            continue
+        if any(row[len(header) :]) or (delimiter == BLANKS and len(row) != len(header)):
+            fix = "Use semicolons between decimal commas" if delimiter == "," else "Mend the row"
+            raise InputError(
+                f"{label}, line {line}: {len(row)} fields under {len(header)} headings. {fix}, and "
+                "put text with a separator in quotes."
+            )
+        cells.rows.append((row + [""] * len(header))[: len(header)])
+        cells.lines.append(line)
+    return cells
+
+
+def _are_units(row: list[str]) -> bool:
+    return all(re.fullmatch(r"[(\[].*[)\]]|[-a-z/. 23]{0,9}", cell) for cell in row)
+
+
+def _no_header(label: str, first: str) -> InputError:
+    seen = f" It opens with: {first[:60]!r}." if first else ""
+    return InputError(
+        f"{label} has no row of known headings, such as name, x, y and value.{seen} Add one, or "
+        'say what yours mean, as in columns = { x = "Rechtswert" }.'
+    )
