@@ -6,7 +6,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from ensemble_inv.core.compilation import kernel
+from ensemble_inv.core.compilation import inlined
 
 
 @intrinsic
@@ -34,7 +34,7 @@ def kernel_state(rng: np.random.Generator) -> np.ndarray:
     return np.array([rng.bit_generator.random_raw()], dtype=np.uint64)
 
 
-@kernel(inline="always")
+@inlined
 def random_word(state: np.ndarray) -> np.uint64:
     """64 random bits by SplitMix64 (Steele, Lea and Flood, 2014, doi:10.1145/2714064.2660195)."""
     state[0] += np.uint64(0x9E3779B97F4A7C15)
@@ -44,19 +44,19 @@ def random_word(state: np.ndarray) -> np.uint64:
     return word ^ (word >> np.uint64(31))
 
 
-@kernel(inline="always")
+@inlined
 def random_uniform(state: np.ndarray) -> float:
     """A number in [0, 1)."""
     return np.int64(random_word(state) >> np.uint64(11)) * 2.0**-53
 
 
-@kernel(inline="always")
+@inlined
 def random_below(state: np.ndarray, limit: int) -> int:
     """A whole number in [0, limit)."""
     return int(random_uniform(state) * limit)
 
 
-@kernel
+@inlined
 def shuffle(state: np.ndarray, values: np.ndarray) -> None:
     """Put a 1-D array in random order, in place."""
     for last in range(len(values) - 1, 0, -1):

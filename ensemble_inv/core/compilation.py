@@ -16,18 +16,23 @@ from numba.core.compiler_lock import global_compiler_lock
 
 #: Called just before a kernel is really compiled, so that the wait can be explained.
 on_compile: list[Callable[[], None]] = []
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
-    """``numba.njit`` with a safe disk cache. Use it bare, or with njit's options."""
+def inlined(function: Callable[..., Any]) -> Any:
+    """A part of other kernels. It allocates nothing, so arrays pass without reference counting."""
+    return numba.njit(**_OPTIONS, _nrt=False, forceinline=True, no_cpython_wrapper=True)(function)
+
+
+def kernel(function: Callable[..., Any] | None = None, /, allocates: bool = True) -> Any:
+    """``numba.njit`` with a safe disk cache. One that makes no array compiles and runs faster."""
     if function is None:
-        return functools.partial(kernel, **options)
+        return functools.partial(kernel, allocates=allocates)
     folder = _cache_folder(Path(function.__code__.co_filename).parent)
     # numba reads this setting when it decorates; other packages keep their own.
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
     try:
-        defaults = {"cache": True, "nogil": True, "error_model": "numpy"}
-        compiled = numba.njit(**(defaults | options))(function)
+        compiled = numba.njit(**_OPTIONS, cache=True, _nrt=allocates)(function)
     finally:
         numba.config.CACHE_DIR = theirs  # type: ignore[attr-defined]
     if hasattr(compiled, "compile"):  # a plain function under NUMBA_DISABLE_JIT
@@ -55,9 +60,9 @@ def _compile_in_turn(dispatcher: Any, folder: Path) -> None:
 def _cache_folder(package: Path) -> Path:
     """A folder named after the kernels' sources: numba misses edits to a callee in another file."""
     digest = hashlib.sha256(f"{sys.version}{os.environ.get('NUMBA_BOUNDSCHECK')}".encode())
-    for source in [*sorted(package.glob("*.py")), Path(__file__).with_name("bits.py")]:
+    for source in [*sorted(package.glob("*.py")), *sorted(Path(__file__).parent.glob("*.py"))]:
         text = source.read_bytes()
-        if b"@kernel" in text or b"@intrinsic" in text:
+        if any(mark in text for mark in (b"@kernel", b"@inlined", b"@intrinsic")):
             digest.update(text)
     folder = _cache_root() / f"{package.name}-{digest.hexdigest()[:16]}"
     folder.mkdir(exist_ok=True)

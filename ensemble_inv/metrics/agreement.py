@@ -1,0 +1,47 @@
+"""How near fields are to a reference, and to each other."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ensemble_inv.core.errors import InputError
+
+
+def jaccard_index(field: ArrayLike, reference: ArrayLike, code: int = 1) -> float:
+    """Cells with `code` in both, over cells with it in either; NaN if neither has any."""
+    ours, theirs = _masks(field, reference, code)
+    return _share(ours & theirs, ours | theirs)
+
+
+def right_and_wrong_shares(
+    field: ArrayLike, reference: ArrayLike, code: int = 1
+) -> tuple[float, float]:
+    """Of the field's cells with `code`, the shares that have it in the reference and that do not."""
+    ours, theirs = _masks(field, reference, code)
+    return _share(ours & theirs, ours), _share(ours & ~theirs, ours)
+
+
+def average_absolute_error(members: ArrayLike, reference: ArrayLike) -> float:
+    """AAE of Li et al. (2013): the mean of ``|member - reference|``. Members come first."""
+    fields, truth = np.asarray(members), np.asarray(reference, dtype=float)
+    _require_alike(fields[0], truth)
+    return float(np.mean([np.nanmean(np.abs(field - truth)) for field in fields]))
+
+
+def average_ensemble_spread(members: ArrayLike) -> float:
+    """AES of Li et al. (2013): the variance between members, averaged over the cells."""
+    return float(np.nanmean(np.asarray(members).var(axis=0)))
+
+
+def _masks(field: ArrayLike, reference: ArrayLike, code: int) -> tuple[np.ndarray, np.ndarray]:
+    ours, theirs = np.asarray(field), np.asarray(reference)
+    _require_alike(ours, theirs)
+    return ours == code, theirs == code
+
+
+def _require_alike(field: np.ndarray, reference: np.ndarray) -> None:
+    if field.squeeze().shape != reference.squeeze().shape:
+        raise InputError(f"A field has shape {field.shape}, and the reference {reference.shape}.")
+
+
+def _share(part: np.ndarray, whole: np.ndarray) -> float:
+    return float(part.sum() / whole.sum()) if whole.any() else float("nan")

@@ -1,0 +1,46 @@
+"""Whether a field looks like its training image."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+
+from ensemble_inv.core.errors import InputError
+
+
+def proportions(field: ArrayLike) -> dict[int, float]:
+    """The share of each code among the cells that are not NaN."""
+    values = np.asarray(field)
+    codes, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    return dict(zip(codes.astype(int).tolist(), (counts / counts.sum()).tolist(), strict=True))
+
+
+def foreign_pattern_share(
+    field: ArrayLike, image: ArrayLike, size: tuple[int, int, int] = (1, 4, 4)
+) -> float:
+    """The share of the field's blocks of `size`, as (z, y, x), that occur nowhere in the image."""
+    ours, theirs = _frequencies(field, image, size)
+    return float(ours[theirs == 0].sum())
+
+
+def pattern_distance(
+    field: ArrayLike, image: ArrayLike, size: tuple[int, int, int] = (1, 4, 4)
+) -> float:
+    """Total variation between the frequencies of blocks: 0 if they are alike, 1 if disjoint."""
+    ours, theirs = _frequencies(field, image, size)
+    return float(np.abs(ours - theirs).sum() / 2)
+
+
+def _frequencies(field: ArrayLike, image: ArrayLike, size: tuple[int, int, int]) -> np.ndarray:
+    """Two rows over the blocks found in either. Blocks with a NaN are left out."""
+    grids = [np.array(one, dtype=float, ndmin=3) for one in (field, image)]
+    codes = np.unique(np.concatenate([np.unique(grid) for grid in grids]))
+    blocks = []
+    for grid in grids:
+        if len(codes) > 255 or np.less(grid.shape, size).any():
+            raise InputError(f"Blocks of {size} need fields of facies codes, at least that large.")
+        whole = ~sliding_window_view(np.isnan(grid), size).any(axis=(3, 4, 5))
+        windows = sliding_window_view(np.searchsorted(codes, grid).astype(np.uint8), size)
+        blocks.append(windows[whole].reshape(-1, np.prod(size)))
+    kinds = np.unique(np.concatenate(blocks).view(f"V{np.prod(size)}"), return_inverse=True)[1]
+    parts = np.split(kinds.ravel(), [len(blocks[0])])
+    return np.array([np.bincount(part, minlength=kinds.max() + 1) / len(part) for part in parts])

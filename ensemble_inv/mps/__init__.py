@@ -1,0 +1,16 @@
+"""Multiple-point simulation on plain arrays, as ``(y, x)`` or ``(z, y, x)``."""
+
+from ensemble_inv.mps.connected import Connected
+from ensemble_inv.mps.direct_sampling import DirectSampling
+from ensemble_inv.mps.guidance import Secondary
+from ensemble_inv.mps.images import channel_image, transform_image
+from ensemble_inv.mps.multigrid import Multigrid
+
+__all__ = [
+    "Connected",
+    "DirectSampling",
+    "Multigrid",
+    "Secondary",
+    "channel_image",
+    "transform_image",
+]

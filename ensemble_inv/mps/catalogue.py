@@ -1,0 +1,210 @@
+"""A training image's patterns as bit planes, and the count of a data event's replicates.
+
+A pattern answers a list of questions: the bin of each secondary variable, then the facies at each
+template node, nearest first. Distinct patterns are sorted, and each has one bit in the plane of
+every (question, answer). The replicates of an event are the AND of its planes. Since sorting
+gathers them in few words, only those words are kept, and a tree holds them ready for the first
+few answers.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ensemble_inv.core.bits import lowest_bit, popcount
+from ensemble_inv.core.compilation import inlined, kernel
+from ensemble_inv.mps.lattice import UNKNOWN
+
+BINS = 16
+BIN_TOLERANCE = 3
+TREE_NODES = 30_000
+TREE_WORDS_PER_WORD = 200
+MOST_TREE_WORDS = 4_000_000
+SHORT_LIST = 6
+_U = np.uint64
+
+
+class Catalogue(NamedTuple):
+    planes: np.ndarray
+    """``(plane, word)``. Each word holds patterns of one centre facies."""
+    first_plane: np.ndarray
+    """By question, the plane of answer 0; and at the end, the number of planes."""
+    secondaries: int
+    """How many of the questions are about secondary variables."""
+    centre: np.ndarray
+    """By word."""
+    repeats: np.ndarray
+    """By pattern, how often it occurs in the image."""
+    repeated: np.ndarray
+    """By word, the patterns that occur more than once."""
+    tree: np.ndarray
+    """By node: its first child or 0, the start and end of its list, and its next question."""
+    words: np.ndarray
+    masks: np.ndarray
+    """With `words`, the lists: which words have surviving patterns, and which bits."""
+
+
+def build_catalogue(
+    image: np.ndarray, facies: int, offsets: np.ndarray, bins: Sequence[np.ndarray] = ()
+) -> Catalogue:
+    """From facies indices and secondary bins. A node outside the image matches nothing."""
+    reach = np.abs(offsets).max(axis=0, initial=0)
+    padded = np.pad(image, [(side, side) for side in reach], constant_values=UNKNOWN)
+    present = image != UNKNOWN
+    shifted = (padded[tuple(map(slice, at, at + image.shape))] for at in offsets + reach)
+    answers = np.array([column[present] for column in (image, *bins, *shifted)])
+    answers = answers.take(np.lexsort(answers[::-1]), axis=1)
+    starts = np.flatnonzero(np.r_[True, (answers[:, 1:] != answers[:, :-1]).any(axis=0)])
+
+    sizes = np.bincount(answers[0, starts], minlength=facies)
+    centre = np.repeat(np.arange(facies, dtype=np.uint8), -(-sizes // 64))
+    slots = np.arange(len(starts)) + np.repeat(np.cumsum(-sizes % 64) - -sizes % 64, sizes)
+    repeats = np.zeros(64 * len(centre), np.uint32)
+    repeats[slots] = np.diff(starts, append=answers.shape[1])
+    source = np.zeros(len(repeats), np.int64)
+    source[slots] = starts
+
+    planes = []
+    for question, column in enumerate(answers[1:]):
+        own = column[source].astype(np.int16)
+        if question < len(bins):
+            planes += [_bits(np.abs(own - answer) <= BIN_TOLERANCE) for answer in range(BINS)]
+        else:
+            planes += [_bits(own == answer) for answer in range(facies)]
+    room = len(centre) + min(TREE_WORDS_PER_WORD * len(centre), MOST_TREE_WORDS)
+    catalogue = Catalogue(
+        np.array(planes, np.uint64).reshape(-1, len(centre)),
+        np.cumsum([0, *[BINS] * len(bins), *[facies] * len(offsets)]),
+        len(bins),
+        centre,
+        repeats,
+        _bits(repeats > 1),
+        np.zeros((TREE_NODES, 4), np.int32),
+        np.resize(np.arange(len(centre), dtype=np.uint32), room),
+        np.resize(_bits(repeats > 0), room),
+    )
+    _grow_tree(catalogue)
+    return catalogue
+
+
+def _bits(mask: np.ndarray) -> np.ndarray:
+    return np.packbits(mask, bitorder="little").view("<u8").astype(np.uint64)
+
+
+@inlined
+def _sift(
+    planes: np.ndarray,
+    plane: int,
+    words: np.ndarray,
+    masks: np.ndarray,
+    start: int,
+    stop: int,
+    kept_words: np.ndarray,
+    kept_masks: np.ndarray,
+    end: int,
+) -> int:
+    """Append what a plane leaves of a list at `end`, without a branch, and return the new end."""
+    at = _U(end)
+    for entry in range(_U(start), _U(stop)):
+        word = words[entry]
+        mask = masks[entry] & planes[_U(plane), word]
+        kept_words[at], kept_masks[at] = word, mask
+        at += _U(mask != 0)
+    return np.int64(at)
+
+
+@kernel(allocates=False)
+def _grow_tree(catalogue: Catalogue) -> None:
+    """Breadth first, while there is room. A node's last child is for 'unknown'."""
+    planes, first_plane, secondaries, centre, _, _, tree, words, masks = catalogue
+    questions, used, nodes, node = len(first_plane) - 1, len(centre), 1, -1
+    tree[0, 2] = used
+    while node + 1 < nodes:
+        node += 1
+        start, stop, question = np.int64(tree[node, 1]), np.int64(tree[node, 2]), tree[node, 3]
+        if question == questions or stop - start <= SHORT_LIST:
+            continue
+        if centre[words[start]] == centre[words[stop - 1]]:
+            continue
+        answers = first_plane[question + 1] - first_plane[question]
+        if nodes + answers >= len(tree) or used + answers * (stop - start) > len(words):
+            return
+        tree[node, 0] = nodes
+        for answer in range(answers + 1):
+            tree[nodes, 1], tree[nodes, 2], tree[nodes, 3] = start, stop, question + 1
+            if answer < answers:
+                plane = first_plane[question] + answer
+                end = _sift(planes, plane, words, masks, start, stop, words, masks, used)
+                if end > used:
+                    tree[nodes, 1], tree[nodes, 2], used = used, end, end
+                elif question >= secondaries:  # this node and all farther ones are dropped
+                    tree[nodes, 3] = questions
+            nodes += 1
+
+
+class Scratch(NamedTuple):
+    """Room for `count_replicates`, which leaves its result in `counts`."""
+
+    planes: np.ndarray
+    words: np.ndarray
+    masks: np.ndarray
+    counts: np.ndarray
+
+
+def scratch_for(catalogues: Sequence[Catalogue], facies: int) -> Scratch:
+    words = 1 + max(len(one.centre) for one in catalogues)
+    planes = np.empty(max(len(one.first_plane) for one in catalogues), np.int64)
+    return Scratch(planes, np.empty(words, np.uint32), np.empty(words, _U), np.empty(facies))
+
+
+@inlined
+def count_replicates(
+    catalogue: Catalogue, field: np.ndarray, cell: int, offsets: np.ndarray, scratch: Scratch
+) -> int:
+    """Equation 1 of Straubhaar and Malinverni (2013), for the answers ``field[cell + offsets]``.
+
+    The farthest nodes are dropped until the event has a replicate. Returns the facies if only one
+    remains possible; else -1, with each facies' replicates in ``scratch.counts``.
+    """
+    planes, first_plane, secondaries, centre, repeats, repeated, tree, words, masks = catalogue
+    asked, kept_words, kept_masks, counts = scratch
+    node = _U(0)
+    while tree[node, 0]:
+        question = _U(tree[node, 3])
+        answers = first_plane[question + _U(1)] - first_plane[question]
+        node = _U(tree[node, 0] + min(field[_U(cell + offsets[question])], answers))
+    start, stop = np.int64(tree[node, 1]), np.int64(tree[node, 2])
+    if centre[words[_U(start)]] == centre[words[_U(stop - 1)]]:
+        return centre[words[_U(start)]]
+
+    known = _U(0)
+    for question in range(_U(tree[node, 3]), _U(len(offsets))):
+        answer = field[_U(cell + offsets[question])]
+        asked[known] = first_plane[question] + answer
+        known += _U(answer != UNKNOWN)
+    empty = np.int64(0)
+    for at in range(known):
+        plane = asked[at]
+        word, mask = kept_words[0], kept_masks[0]
+        end = _sift(planes, plane, words, masks, start, stop, kept_words, kept_masks, empty)
+        if end:
+            words, masks, start, stop = kept_words, kept_masks, empty, end
+            if centre[words[0]] == centre[words[_U(end - 1)]]:
+                return centre[words[0]]
+            continue
+        kept_words[0], kept_masks[0] = word, mask  # nothing survived, so only these were written
+        if plane >= first_plane[secondaries]:
+            break
+
+    for facies in range(len(counts)):
+        counts[facies] = 0
+    for entry in range(_U(start), _U(stop)):
+        word, mask = words[entry], masks[entry]
+        several = mask & repeated[word]
+        total = popcount(mask ^ several)
+        while several:
+            total += _U(repeats[_U(word) * _U(64) + lowest_bit(several)])
+            several &= several - _U(1)
+        counts[centre[word]] += np.int64(total)
+    return -1

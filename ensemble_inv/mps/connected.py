@@ -1,0 +1,194 @@
+"""Keep named points in one body, by a route borrowed from the training image.
+
+After Renard, Straubhaar, Caers and Mariethoz (2011), doi:10.1007/s11004-011-9363-4.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ensemble_inv.core.errors import InputError
+from ensemble_inv.core.protocols import Simulator
+from ensemble_inv.mps.base import as_volume
+
+FREE_DRAWS = 3
+ROUTES_COMPARED = 8
+PLACINGS = 400
+"""Of the image, for one link. In the second half it is mirrored beyond its edges."""
+FRESH_STARTS = 5
+
+
+class _Group(NamedTuple):
+    code: int
+    points: dict[str, np.ndarray]
+    """By name, flat indices. A borehole has several, and any one of them may make the link."""
+
+
+class Connected:
+    """A simulator whose fields join each group of points through one facies.
+
+    `groups` pairs a facies code with its points, ``{name: flat cell index}``; a point may be a
+    list of cells. A draw that joins them by itself is kept. Otherwise a window is left as it was,
+    and a new field gets routes from `image`.
+    """
+
+    def __init__(
+        self,
+        simulator: Simulator,
+        image: ArrayLike,
+        groups: Sequence[tuple[int, Mapping[str, ArrayLike]]],
+    ) -> None:
+        self._simulator, self._image = simulator, as_volume(image, "The training image")
+        self._groups = [
+            _Group(code, {name: np.atleast_1d(cells) for name, cells in points.items()})
+            for code, points in groups
+        ]
+
+    def feather(self, window: np.ndarray) -> np.ndarray:
+        """As the wrapped simulator's."""
+        feather = getattr(self._simulator, "feather", None)
+        return window if feather is None else np.asarray(feather(window))
+
+    def fill(self, field: np.ndarray, unknown: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Like the wrapped simulator's, with every group connected."""
+        for _ in range(FREE_DRAWS):
+            drawn = self._simulator.fill(field, unknown, rng)
+            if self._holds(drawn):
+                return drawn
+            if np.isin(field[unknown], drawn[unknown]).all() and self._holds(field):
+                return field.copy()
+        routed, rest = self.route(field, unknown, rng, drawn)
+        return self._simulator.fill(routed, rest, rng)
+
+    def route(
+        self,
+        field: np.ndarray,
+        unknown: np.ndarray,
+        rng: np.random.Generator,
+        guide: np.ndarray | None = None,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The field with routes pasted in, and the cells still unknown; or an `InputError`.
+
+        Routes that follow the bodies of `guide` are preferred.
+        """
+        shape = (1, *field.shape)[-3:]
+        for attempt in range(FRESH_STARTS + 1):
+            routed, rest = field.reshape(shape).copy(), unknown.reshape(shape).copy()
+            try:
+                for group in self._groups:
+                    self._join(group, routed, rest, rng, guide)
+                break
+            except InputError:  # one group's route may have walled in another's point
+                if attempt == FRESH_STARTS or len(self._groups) == 1:
+                    raise
+        return routed.reshape(field.shape), rest.reshape(field.shape)
+
+    def _holds(self, field: np.ndarray) -> bool:
+        return all(_joined(field == group.code, *group.points.values()) for group in self._groups)
+
+    def _join(
+        self,
+        group: _Group,
+        field: np.ndarray,
+        unknown: np.ndarray,
+        rng: np.random.Generator,
+        guide: np.ndarray | None,
+    ) -> None:
+        code, points = group
+        possible = unknown | (field == code)
+        places = {name: np.unravel_index(cells[0], field.shape) for name, cells in points.items()}
+        linked = [list(points)[rng.integers(len(points))]]
+        while waiting := [name for name in points if name not in linked]:
+            gaps = {(a, b): np.linalg.norm(np.subtract(places[a], places[b])) for a in waiting for b in linked}
+            name, partner = min(gaps, key=gaps.__getitem__)
+            pair = f"connected: {name} and {partner}"
+            if not _joined(possible, points[name], points[partner]):
+                raise InputError(
+                    f"{pair} cannot be in one body of facies {code}: inactive cells or other hard "
+                    "data lie on them or between them. Take one out of the group."
+                )
+            known = (field == code) & ~unknown
+            labels = _bodies(known)
+            body = np.isin(labels, labels.ravel()[points[partner]]) & known
+            body.ravel()[points[partner]] |= possible.ravel()[points[partner]]
+            route = self._borrow(code, possible, known, points[name], body, rng, guide)
+            if route is None:
+                raise InputError(
+                    f"{pair} cannot be joined: no body of facies {code} in the training image "
+                    "reaches from one to the other. Take one out, or use another image."
+                )
+            field.ravel()[route], unknown.ravel()[route] = code, False
+            # From here on, the group is the body that has been made.
+            points = points | {name: route[:1], partner: route[-1:]}
+            linked.append(name)
+
+    def _borrow(
+        self,
+        code: int,
+        possible: np.ndarray,
+        known: np.ndarray,
+        starts: np.ndarray,
+        body: np.ndarray,
+        rng: np.random.Generator,
+        guide: np.ndarray | None,
+    ) -> np.ndarray | None:
+        """Lay the image over the grid at random, until its facies leads from a start to the body."""
+        theirs, routes = self._image == code, []
+        anchors, starts = np.argwhere(theirs), starts[possible.ravel()[starts]]
+        for placing in range(PLACINGS if len(anchors) else 0):
+            shift = anchors[rng.integers(len(anchors))] - np.unravel_index(rng.choice(starts), known.shape)
+            laid = _laid_over(theirs, shift, known.shape, mirrored=2 * placing >= PLACINGS)
+            passable = (laid & possible) | known
+            if _joined(passable, starts, np.flatnonzero(body)):
+                routes.append(_middle_way(passable, starts, body))
+            if len(routes) == (1 if guide is None else ROUTES_COMPARED):
+                break
+        strays = [0 if guide is None else (guide.ravel()[route] != code).sum() for route in routes]
+        return routes[int(np.argmin(strays))] if routes else None
+
+
+def _bodies(mask: np.ndarray) -> np.ndarray:
+    from scipy import ndimage
+
+    return np.asarray(ndimage.label(mask.squeeze())[0]).reshape(mask.shape)
+
+
+def _joined(mask: np.ndarray, *points: np.ndarray) -> bool:
+    """Whether one body of the mask holds a cell of every point."""
+    labels = _bodies(mask).ravel()
+    return bool(set.intersection(*(set(labels[cells].tolist()) for cells in points)) - {0})
+
+
+def _laid_over(
+    image: np.ndarray, shift: np.ndarray, shape: tuple[int, ...], mirrored: bool
+) -> np.ndarray:
+    for axis, (start, count, size) in enumerate(zip(shift, shape, image.shape, strict=True)):
+        along = start + np.arange(count)
+        folded = np.minimum(along % (2 * size), 2 * size - 1 - along % (2 * size))
+        image = image.take(folded, axis)
+        np.moveaxis(image, axis, 0)[(along != folded) & (not mirrored)] = False
+    return image
+
+
+def _middle_way(passable: np.ndarray, starts: np.ndarray, goal: np.ndarray) -> np.ndarray:
+    """The cells of the cheapest way, where a cell costs more the nearer it is to the bank."""
+    from scipy import ndimage, sparse
+
+    depth = ndimage.distance_transform_cdt(passable.squeeze(), "taxicab").reshape(passable.shape)
+    cells = np.flatnonzero(passable)
+    number = np.where(passable, np.cumsum(passable).reshape(passable.shape) - 1, -1)
+    lines = [np.moveaxis(number, axis, 0) for axis in range(3)]
+    pairs = np.concatenate([[line[:-1].ravel(), line[1:].ravel()] for line in lines], axis=1)
+    pairs = pairs[:, (pairs >= 0).all(axis=0)]
+    cost = (1.0 / depth.ravel()[cells] ** 2)[pairs].sum(axis=0)
+    graph = sparse.csr_matrix((cost, tuple(pairs)), shape=(len(cells), len(cells)))
+    goals, ends = number[goal & passable], number.ravel()[starts]
+    lengths, previous, _ = sparse.csgraph.dijkstra(
+        graph, directed=False, indices=goals, return_predecessors=True, min_only=True
+    )
+    way = [min(ends[ends >= 0], key=lengths.__getitem__)]
+    while previous[way[-1]] >= 0:
+        way.append(previous[way[-1]])
+    return np.asarray(cells[way])

@@ -1,0 +1,199 @@
+"""Direct sampling (Mariethoz, Renard and Straubhaar, 2010, doi:10.1029/2008WR007621)."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from ensemble_inv.core.bits import kernel_state
+from ensemble_inv.core.errors import InputError
+from ensemble_inv.core.settings import Settings
+from ensemble_inv.mps import lattice, scanning
+from ensemble_inv.mps.base import MAX_FACIES, ImageSimulator, as_indices, as_volume
+from ensemble_inv.mps.canvas import NO_OFFSETS, Frame, count_facies, open_nodes
+from ensemble_inv.mps.guidance import Distance, Odds, Secondary
+from ensemble_inv.mps.lattice import UNKNOWN
+from ensemble_inv.mps.repair import PatternCheck, erase_foreign, pattern_check
+from ensemble_inv.mps.scanning import LANES, TOP, Event, Search
+
+MOST_SEARCHED_CELLS = 1_000_000
+MOST_SCANNED_BY_DEFAULT = 30_000
+LEAST_THRESHOLD = 1e-4
+REPAIRS = 2
+_KINDS = ("categorical", "manhattan", "euclidean")
+_EVERY_CELL = np.ones(3, np.int64)
+
+
+class DirectSamplingSettings(Settings):
+    """A search of the image for each cell. It takes continuous and multivariate images too."""
+
+    name: Literal["direct_sampling"] = "direct_sampling"
+    neighbours: int = Field(30, ge=1, le=120)
+    """Known cells in a data event."""
+    radius: float | None = Field(None, ge=1)
+    """How far they are looked for, in cells. At most, and by default, half the image."""
+    threshold: float | None = Field(None, ge=0, le=1)
+    """The distance at which the search ends. By default 0.02 for facies, else 0.03."""
+    scan_fraction: float | None = Field(None, gt=0, le=1)
+    """The most of the image searched for one cell. By default half, or 30,000 cells."""
+    distance: Distance | None = None
+    """By default 'categorical' for an image of codes, else 'manhattan'."""
+    weighting: float = Field(1.0, ge=0, le=4)
+    """A neighbour at distance h counts 1 / h ** weighting."""
+    repair: bool = True
+    """Draw again where a pattern is foreign to the image, and absorb specks that it never has."""
+
+
+class _Plan(NamedTuple):
+    search: Search
+    frame: Frame
+    image_frame: Frame
+    odds: Odds
+    patterns: PatternCheck | None
+
+
+class DirectSampling(ImageSimulator):
+    """Values copied from the places of a training image that best match each cell's neighbours.
+
+    `image`, `secondary`, `soft` and `proportions` are as for `Multigrid`. `settings` are the keys
+    of a job file, such as `neighbours`, `radius`, `threshold` and `scan_fraction`.
+    """
+
+    def __init__(
+        self,
+        image: ArrayLike,
+        *,
+        secondary: Sequence[Secondary] = (),
+        soft: Mapping[int, ArrayLike] | None = None,
+        proportions: Mapping[int, float] | bool = True,
+        **settings: Any,
+    ) -> None:
+        self._settings = DirectSamplingSettings(**settings)
+        distance = self._settings.distance
+        super().__init__(image, secondary, soft, proportions, distance in _KINDS[1:])
+        self._distances = [distance or _KINDS[self._codes is None]]
+        self._distances += [one.distance for one in self._secondary]
+        self._images = [self._image, *(np.asarray(one.image) for one in self._secondary)]
+        self._range = np.nanmin(self._image), np.nanmax(self._image)
+        for number, (own, kind) in enumerate(zip(self._images, self._distances, strict=True)):
+            key = f"secondary.{number - 1}.distance" if number else "simulator.distance"
+            if kind not in _KINDS:
+                raise InputError(f"{key} is {kind!r}. Choose from: {', '.join(_KINDS)}.")
+            is_coded = len(np.unique(own)) <= MAX_FACIES + 1 if number else self._codes is not None
+            if kind == "categorical" and not is_coded:
+                raise InputError(f"{key} is 'categorical', but the image is continuous. Remove it.")
+
+    def feather(self, window: np.ndarray) -> np.ndarray:
+        """The cells to redraw for a boolean window, so that it leaves no seam."""
+        volume = window.reshape(-1, *window.shape[-2:])
+        steps = lattice.level_steps(lattice.default_levels(self._image.shape, volume.shape))
+        return lattice.feathered(volume, steps).reshape(window.shape)
+
+    def simulate_jointly(
+        self, shape: Sequence[int], seed: int | np.random.Generator = 0
+    ) -> np.ndarray:
+        """All variables at once, as ``(variable, *shape)``, the image's own first.
+
+        Where a secondary map is NaN, its value is copied from the same place as the first's.
+        """
+        blank = as_volume(np.full(shape, np.nan), "The field")
+        unknown, rng = np.ones(blank.shape, bool), np.random.default_rng(seed)
+        sources = self._sample(blank, unknown, rng, traced=True)[1]
+        copied = np.array([self._copy(image, sources, blank.shape) for image in self._images])
+        copied = copied.reshape(-1, *blank.shape)
+        for layer, secondary in zip(copied[1:], self._secondary, strict=True):
+            np.copyto(layer, secondary.map, where=~np.isnan(secondary.map))
+        return copied.reshape(-1, *shape)
+
+    def _make_plan(self, shape: tuple[int, ...]) -> _Plan:
+        settings, image = self._settings, self._image
+        offsets = _within(settings.radius, np.minimum(np.array(image.shape) // 2, np.array(shape) - 1))
+        reach = np.abs(offsets).max(axis=0)
+        variables = zip(self._images, self._distances, strict=True)
+        encoded = [_encode(own, own, kind) for own, kind in variables]
+        maps = [_encode(np.asarray(s.map), np.asarray(s.image), s.distance) for s in self._secondary]
+        frame = Frame(shape, reach, maps)
+        image_frame = Frame(image.shape, reach + [0, 0, LANES], encoded[1:])  # noqa: RUF005
+        on_image = image_frame.canvas(encoded[0], encoded[0] == UNKNOWN)[0]
+        # A block of only missing cells has no candidate to offer.
+        starts = np.arange(0, image.shape[2], LANES)
+        z, y, run = np.logical_or.reduceat(encoded[0] != UNKNOWN, starts, axis=2).nonzero()
+        blocks = on_image.place(np.ravel_multi_index((z, y, starts[run]), image.shape))
+        share = settings.scan_fraction or min(0.5, MOST_SCANNED_BY_DEFAULT / image.size)
+        usual = 0.02 if self._codes is not None else 0.03
+        thresholds = [usual if settings.threshold is None else settings.threshold]
+        thresholds += [one.threshold for one in self._secondary]
+        search = Search(
+            on_image.values,
+            np.random.default_rng(0).permutation(blocks),
+            max(1, round(share * len(blocks))),
+            lattice.flat_offsets(offsets, frame.shape),
+            lattice.flat_offsets(offsets, image_frame.shape),
+            np.linalg.norm(offsets, axis=1).clip(1) ** -settings.weighting,
+            np.array([_KINDS.index(kind) for kind in self._distances]),
+            np.maximum(thresholds, LEAST_THRESHOLD),
+            0 if self._codes is None else len(self._codes),
+        )
+        is_mended = settings.repair and self._codes is not None
+        check = pattern_check(encoded[0], offsets[1:], _EVERY_CELL, frame.shape) if is_mended else None
+        return _Plan(search, frame, image_frame, self._odds_for(shape), check)
+
+    def _draw(self, values: np.ndarray, unknown: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        grid, sources = self._sample(values, unknown, rng, traced=self._codes is None)
+        if self._codes is None:
+            return self._copy(self._image, sources[unknown.ravel()], values.shape)
+        return self._tidied(grid, unknown)
+
+    def _sample(
+        self, values: np.ndarray, unknown: np.ndarray, rng: np.random.Generator, traced: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The encoded field and, if `traced`, where in the image each cell came from."""
+        search, frame, _, odds, patterns = self._plan(values.shape)
+        if self._codes is None:
+            known = _quantise(np.where(unknown, np.nan, values), *self._range)
+        else:
+            known = self._known_indices(values, unknown)
+        canvas, grid, _ = frame.canvas(known, unknown)
+        event, state = Event.room_for(search, self._settings.neighbours), kernel_state(rng)
+        box, tally = lattice.bounding_box(unknown), np.zeros(search.facies)
+        sources = np.zeros(values.size * traced, np.int64)
+
+        def draw(cells: np.ndarray) -> None:
+            count_facies(canvas, _EVERY_CELL, tally)
+            scanning.sample_cells(canvas, cells, search, event, odds, tally, sources, state)
+
+        if len(odds.points):
+            draw(canvas.place(odds.points[unknown.ravel()[odds.points]]))
+        draw(open_nodes(canvas, box, _EVERY_CELL, NO_OFFSETS))
+        for _ in range(0 if patterns is None or traced else REPAIRS):
+            draw(erase_foreign(canvas, box, _EVERY_CELL, patterns))
+        return grid, sources
+
+    def _copy(self, image: np.ndarray, sources: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+        frame = self._plan(shape).image_frame
+        places = zip(np.unravel_index(sources.clip(0), frame.shape), frame.inside, strict=True)
+        z, y, x = ((place - part.start).clip(0) for place, part in places)
+        return np.where(sources < 0, np.nan, image[z, y, x])
+
+
+def _within(radius: float | None, room: np.ndarray) -> np.ndarray:
+    """Zero, then the offsets within the radius and ±`room`, nearest first."""
+    limit = float(min(radius or np.inf, max(1, room.max())))
+    while np.prod(2 * np.minimum(room, limit) + 1) > 2 * MOST_SEARCHED_CELLS:
+        limit *= 0.9
+    offsets = lattice.nearest_offsets(np.minimum(room, int(limit)))
+    return np.concatenate([[[0, 0, 0]], offsets[(offsets**2).sum(axis=1) <= limit**2]])
+
+
+def _encode(values: np.ndarray, image: np.ndarray, distance: str) -> np.ndarray:
+    """One byte a cell, on the image's scale."""
+    if distance == "categorical":
+        return as_indices(values, np.unique(image[~np.isnan(image)]))
+    return _quantise(values, np.nanmin(image), np.nanmax(image))
+
+
+def _quantise(values: np.ndarray, low: float, high: float) -> np.ndarray:
+    scaled = np.rint((values - low) * (TOP / ((high - low) or 1))).clip(0, TOP)
+    return np.nan_to_num(scaled, nan=UNKNOWN).astype(np.uint8)

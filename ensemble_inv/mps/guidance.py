@@ -1,0 +1,117 @@
+"""What steers a simulation beside its known cells: secondary maps, soft data and proportions."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ensemble_inv.core.bits import random_uniform
+from ensemble_inv.core.compilation import inlined
+from ensemble_inv.core.errors import InputError
+
+Distance = Literal["categorical", "manhattan", "euclidean"]
+IMAGE_GAIN, TARGET_GAIN = 6.0, 40.0
+"""The image's own proportions need only a nudge; others must be forced on its patterns."""
+SERVO_INERTIA = 30.0
+"""Imagined cells at the target proportions, which keep the first few draws from swinging it."""
+SPARSE_SHARE = 0.02
+"""Soft data on fewer cells than this are points, and are drawn before all else."""
+
+
+@dataclass(frozen=True, eq=False)
+class Secondary:
+    """A variable known on the grid (`map`), with its like on the training image (`image`).
+
+    Both are in the same units, with NaN where unknown. `distance` and `threshold` are for direct
+    sampling.
+    """
+
+    image: ArrayLike
+    map: ArrayLike
+    distance: Distance = "manhattan"
+    threshold: float = 0.05
+
+
+class Odds(NamedTuple):
+    """Factors on the training image's facies probabilities, as kernels take them."""
+
+    target: np.ndarray
+    gain: float
+    """How hard proportions are pulled to `target`; 0 for not at all."""
+    soft: np.ndarray
+    """``(cell, facies)`` probabilities over the image's proportions, NaN for none; or no rows."""
+    points: np.ndarray
+    """The flat indices of sparse soft data."""
+
+
+def target_shares(codes: np.ndarray, proportions: Mapping[int, float]) -> np.ndarray:
+    """The wanted share of each code, in the order of `codes`."""
+    shares = np.array([proportions.get(int(code), np.nan) for code in codes], dtype=float)
+    if len(proportions) != len(codes) or not ((shares > 0).all() and abs(shares.sum() - 1) < 0.02):
+        raise InputError(
+            f"proportions: give each of the image's codes ({', '.join(map(str, codes))}) a share "
+            "above 0, and let them sum to 1."
+        )
+    return shares / shares.sum()
+
+
+def soft_odds(
+    codes: np.ndarray, shares: np.ndarray, soft: Mapping[int, np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """`Odds.soft` and `Odds.points`. Facies with no probability share what is left of 1."""
+    if not soft:
+        return np.empty((0, len(codes)), np.float32), np.empty(0, np.int64)
+    for code in soft.keys() - set(codes.tolist()):
+        raise InputError(f"soft: code {code} is not in the training image, which has {codes}.")
+    shape = next(iter(soft.values())).shape
+    given = np.full((np.prod(shape), len(codes)), np.nan)
+    for at, code in enumerate(codes.tolist()):
+        given[:, at] = soft[code].ravel() if code in soft else np.nan
+    open_shares = np.isnan(given) * shares
+    rest, is_whole = 1 - np.nansum(given, axis=1), ~open_shares.any(axis=1)
+    if (wrong := (given < 0).any(axis=1) | (rest < -0.02) | (is_whole & (rest > 0.02))).any():
+        z, y, x = np.unravel_index(np.argmax(wrong), shape)
+        raise InputError(
+            f"soft: the probabilities in cell x {x}, y {y}, z {z} are {given[np.argmax(wrong)]}. "
+            "Each is from 0 to 1, and over all facies they sum to 1."
+        )
+    filling = open_shares * (rest.clip(0) / open_shares.sum(axis=1).clip(1e-12))[:, None]
+    informed = ~np.isnan(given).all(axis=1)
+    odds = np.where(informed[:, None], np.nan_to_num(given) + filling, np.nan) / shares
+    return odds.astype(np.float32), np.flatnonzero(informed & (informed.mean() < SPARSE_SHARE))
+
+
+@inlined
+def draw_facies(
+    weights: np.ndarray, tally: np.ndarray, odds: Odds, cell: int, state: np.ndarray
+) -> int:
+    """Draw from the image's `weights`, which are overwritten, times the soft and servo factors."""
+    facies = len(weights)
+    if len(odds.soft) and not np.isnan(odds.soft[cell, 0]):
+        total = 0.0
+        for k in range(facies):
+            weights[k] *= odds.soft[cell, k]
+            total += weights[k]
+        if total == 0:  # the image offers only what the data rule out
+            for k in range(facies):
+                weights[k] = odds.soft[cell, k] * odds.target[k]
+    seen = SERVO_INERTIA
+    for k in range(facies):
+        seen += tally[k]
+    total = 0.0
+    for k in range(facies):
+        if odds.gain:
+            wanted = odds.target[k]
+            lack = 1 - (tally[k] + SERVO_INERTIA * wanted) / (seen * wanted)
+            # Near exp(gain * lack), but cheaper, and gentler when far off.
+            pull = 1 + odds.gain * abs(lack)
+            weights[k] *= pull if lack > 0 else 1 / pull
+        total += weights[k]
+    threshold, chosen = random_uniform(state) * total, 0
+    for k in range(facies):
+        if weights[k] > 0 and threshold >= 0:
+            chosen = k
+        threshold -= weights[k]
+    return chosen

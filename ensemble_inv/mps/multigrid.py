@@ -1,0 +1,230 @@
+"""Multiple-grid simulation (Straubhaar and Malinverni, 2013)."""
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from ensemble_inv.core.bits import kernel_state, shuffle
+from ensemble_inv.core.compilation import kernel
+from ensemble_inv.core.errors import InputError
+from ensemble_inv.core.settings import Settings
+from ensemble_inv.mps import lattice
+from ensemble_inv.mps.base import MAX_FACIES, ImageSimulator, as_indices
+from ensemble_inv.mps.catalogue import BINS, Catalogue, Scratch, build_catalogue, count_replicates, scratch_for
+from ensemble_inv.mps.guidance import Odds, Secondary, draw_facies
+from ensemble_inv.mps.lattice import UNKNOWN
+from ensemble_inv.mps.canvas import NO_OFFSETS, Canvas, Frame, count_facies, grid_cell, open_nodes
+from ensemble_inv.mps.repair import PatternCheck, erase_foreign, pattern_check
+
+Levels = Annotated[int, Field(ge=1, le=10)]
+Nodes = Annotated[int, Field(ge=1, le=400)]
+DEFAULT_NODES = (48, 80, 120)
+"""From the finest level up. Coarse levels have few cells, and settle what is connected."""
+MOST_REPAIRS = 3
+GUIDED_LEVELS = 2
+"""Secondary maps act on this many of the coarsest levels; on finer ones they fray the bodies."""
+
+
+class MultigridSettings(Settings):
+    """Counts of patterns on nested sub-grids. The fastest choice for facies."""
+
+    name: Literal["multigrid"] = "multigrid"
+    levels: Levels | Annotated[list[Levels], Field(min_length=2, max_length=3)] | None = None
+    """Sub-grids, or [x, y, z] for each axis. By default, from the sizes of image and grid."""
+    neighbours: Nodes | Annotated[list[Nodes], Field(min_length=1)] | None = None
+    """Nodes in the template, or a list for each level, coarsest first. By default, 48 to 120."""
+    conditioning: Literal["spread", "relocate"] = "spread"
+    """How coarse levels learn of hard data. Relocation is biased near small bodies."""
+    repair: bool = True
+    """Draw again where a pattern is foreign to the image, and absorb specks that it never has."""
+
+
+class _Level(NamedTuple):
+    step: np.ndarray
+    catalogue: Catalogue
+    offsets: np.ndarray
+    """On the canvas: the secondary variables, then the template."""
+    enclosed: np.ndarray
+    """From a node to the next finer level's nodes around it."""
+    patterns: PatternCheck | None
+
+
+class _Plan(NamedTuple):
+    levels: list[_Level]
+    frame: Frame
+    odds: Odds
+
+
+class Multigrid(ImageSimulator):
+    """Facies from the pattern counts of a training image, drawn from coarse to fine.
+
+    `image` has NaN in missing cells. `soft` maps a code to its probability in each cell, NaN for
+    none. `proportions` are the share of each code; true for the image's, false for no control.
+    `settings` are `levels`, `neighbours`, `conditioning` and `repair`, as in a job file.
+    """
+
+    def __init__(
+        self,
+        image: ArrayLike,
+        *,
+        secondary: Sequence[Secondary] = (),
+        soft: Mapping[int, ArrayLike] | None = None,
+        proportions: Mapping[int, float] | bool = True,
+        **settings: Any,
+    ) -> None:
+        self._settings = MultigridSettings(**settings)
+        self._steps: dict[tuple[int, ...], np.ndarray] = {}
+        super().__init__(image, secondary, soft, proportions)
+        if self._codes is None:
+            raise InputError(
+                f"training_image is continuous (it has fractions, or over {MAX_FACIES} values), "
+                'and the multiple-grid simulator needs facies. Use name = "direct_sampling".'
+            )
+
+    def require_fit(self, shape: Sequence[int]) -> None:
+        super().require_fit(shape)
+        neighbours, levels = self._settings.neighbours, len(self._level_steps(tuple(shape)))
+        if isinstance(neighbours, list) and len(neighbours) != levels:
+            raise InputError(
+                f"simulator.neighbours lists {len(neighbours)} templates, but there are {levels} "
+                "levels. Give one number for each, or set levels to match."
+            )
+
+    def feather(self, window: np.ndarray) -> np.ndarray:
+        """The cells to redraw for a boolean window, so that it leaves no seam."""
+        volume = window.reshape(-1, *window.shape[-2:])
+        return lattice.feathered(volume, self._level_steps(volume.shape)).reshape(window.shape)
+
+    def _level_steps(self, shape: tuple[int, ...]) -> np.ndarray:
+        if shape not in self._steps:
+            given, neighbours = self._settings.levels, self._settings.neighbours
+            if given is None:
+                levels = lattice.default_levels(self._image.shape, shape)
+                if isinstance(neighbours, list):
+                    levels = np.maximum(1, levels + len(neighbours) - levels.max())
+            else:
+                levels = np.array([given] * 3 if isinstance(given, int) else [*given, 1][2::-1])
+            self._steps[shape] = lattice.level_steps(np.where(np.array(shape) > 1, levels, 1))
+        return self._steps[shape]
+
+    def _make_plan(self, shape: tuple[int, ...]) -> _Plan:
+        assert self._codes is not None
+        steps, image = self._level_steps(shape), as_indices(self._image, self._codes)
+        room = np.minimum(shape, image.shape) - 1
+        usual = np.take(DEFAULT_NODES, range(len(steps)), mode="clip")[::-1]
+        sizes = np.broadcast_to(self._settings.neighbours or usual, len(steps))[::-1]
+        templates = [
+            lattice.nearest_offsets(room // step, size) * step
+            for step, size in zip(steps, sizes, strict=True)
+        ]
+        margin = np.abs(np.concatenate([*templates, steps * (room > 0)])).max(axis=0)
+        bins = [_quantile_bins(one) for one in self._secondary]
+        frame = Frame(shape, margin, [on_grid for _, on_grid in bins])
+        levels = []
+        for level, (step, template) in enumerate(zip(steps, templates, strict=True)):
+            guides = [on_image for on_image, _ in bins if level >= len(steps) - GUIDED_LEVELS]
+            finer = steps[max(0, level - 1)]
+            around = lattice.nearest_offsets((step > finer).astype(int)) * finer
+            offsets = [
+                frame.size * np.arange(1, len(guides) + 1),
+                lattice.flat_offsets(template, frame.shape),
+            ]
+            catalogue = build_catalogue(image, len(self._codes), template, guides)
+            enclosed = lattice.flat_offsets(around, frame.shape)
+            # Mending the coarsest level would straighten channels and thin out their junctions.
+            is_mended = self._settings.repair and level < max(1, len(steps) - 1)
+            patterns = pattern_check(image, template, step, frame.shape) if is_mended else None
+            levels.append(_Level(step, catalogue, np.concatenate(offsets), enclosed, patterns))
+        return _Plan(levels, frame, self._odds_for(shape))
+
+    def _draw(self, values: np.ndarray, unknown: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        assert self._codes is not None
+        levels, frame, odds = self._plan(values.shape)
+        canvas, grid, is_open = frame.canvas(self._known_indices(values, unknown), unknown)
+        box, state = lattice.bounding_box(unknown), kernel_state(rng)
+        scratch = scratch_for([level.catalogue for level in levels], len(self._codes))
+        tally = np.zeros(len(self._codes))
+
+        def draw(nodes: np.ndarray, level: _Level, odds: Odds) -> None:
+            if len(nodes):
+                _draw_nodes(canvas, nodes, level[:3], scratch, odds, tally, state)
+
+        # Proportions among the few cells near data say nothing about the field's.
+        unsteered = odds._replace(gain=0.0)
+        if len(odds.points):
+            draw(canvas.place(odds.points[unknown.ravel()[odds.points]]), levels[0], unsteered)
+        if self._settings.conditioning == "spread":
+            for finer, level in zip(levels, levels[1:], strict=False):
+                draw(open_nodes(canvas, box, level.step, level.enclosed), finer, unsteered)
+        is_open &= grid == UNKNOWN  # a coarse level would mend these blind to the data
+        data = grid.copy() if self._settings.conditioning == "relocate" else None
+        for number, level in reversed(list(enumerate(levels))):
+            lent = None if data is None or not number else _relocate(data, grid, unknown, level.step)
+            draw(open_nodes(canvas, box, level.step, NO_OFFSETS), level, odds)
+            if lent is not None:
+                grid[lent] = UNKNOWN
+            elif level.patterns is not None:
+                for _ in range(min(1 + number, MOST_REPAIRS)):
+                    if not len(erased := erase_foreign(canvas, box, level.step, level.patterns)):
+                        break
+                    draw(erased, level, odds)
+        return self._tidied(grid, unknown)
+
+
+@kernel(allocates=False)
+def _draw_nodes(
+    canvas: Canvas,
+    nodes: np.ndarray,
+    level: tuple[np.ndarray, Catalogue, np.ndarray],
+    scratch: Scratch,
+    odds: Odds,
+    tally: np.ndarray,
+    state: np.ndarray,
+) -> None:
+    """Draw the nodes in random order. Proportions are counted on the level's own sub-grid."""
+    (step, catalogue, offsets), values, counts = level, canvas.values, scratch.counts
+    if odds.gain:
+        count_facies(canvas, step, tally)
+    shuffle(state, nodes)
+    for index in range(len(nodes)):
+        cell, place = nodes[index], 0
+        facies = count_replicates(catalogue, values, cell, offsets, scratch)
+        if len(odds.soft):
+            place = grid_cell(canvas, cell)
+            if facies >= 0 and odds.soft[place, facies] == 0:
+                for other in range(len(counts)):
+                    counts[other] = 0
+                facies = -1
+        if facies < 0:
+            facies = draw_facies(counts, tally, odds, place, state)
+        values[np.uint64(cell)] = facies
+        tally[np.uint64(facies)] += 1
+
+
+def _relocate(
+    data: np.ndarray, grid: np.ndarray, unknown: np.ndarray, step: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """Lend each datum to its nearest node, if that is open, and return those nodes."""
+    places = np.argwhere(data != UNKNOWN)
+    nodes = np.minimum((places + (step - 1) // 2) // step, (np.array(grid.shape) - 1) // step) * step
+    order = np.argsort(((places - nodes) ** 2).sum(axis=1), kind="stable")
+    order = order[unknown[*nodes[order].T] & (grid[*nodes[order].T] == UNKNOWN)]
+    nearest = order[np.unique(nodes[order], axis=0, return_index=True)[1]]
+    grid[*nodes[nearest].T] = data[*places[nearest].T]
+    return tuple(nodes[nearest].T)
+
+
+def _quantile_bins(secondary: Secondary) -> tuple[np.ndarray, np.ndarray]:
+    """The variable on the image and on the grid, both in bins of the image's quantiles."""
+    image = np.asarray(secondary.image)
+    ordered = np.sort(image[~np.isnan(image)])
+
+    def binned(values: np.ndarray) -> np.ndarray:
+        rank = sum(np.searchsorted(ordered, values, side) for side in ("left", "right"))  # type: ignore[call-overload]
+        bins = np.minimum(rank * BINS // (2 * len(ordered)), BINS - 1)
+        return np.where(np.isnan(values), UNKNOWN, bins).astype(np.uint8)
+
+    return binned(image), binned(np.asarray(secondary.map))

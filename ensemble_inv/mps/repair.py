@@ -1,0 +1,166 @@
+"""Find what a field has and its training image has not: foreign patterns, and specks.
+
+Sequential simulation leaves them where parts that grew apart fail to meet. Both tests are learnt
+from the image, so that an image which is itself noisy is left alone.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ensemble_inv.core.compilation import inlined, kernel
+from ensemble_inv.mps.canvas import Canvas, first_node
+from ensemble_inv.mps.lattice import UNKNOWN, flat_offsets
+
+MOST_PATTERN_NODES = 20
+MOST_UNSEEN_SHARE = 0.01
+SPECK_SHARE_OF_SMALLEST = 0.25
+SPECK_SHARE_OF_GRID = 0.004
+"""A body cut by the grid's edge can be small and real, so only a trifle may be absorbed."""
+_U = np.uint64
+_RADIX, _MIXER, _HASH_BITS = _U(37), _U(0x9E3779B97F4A7C15), 20
+
+
+class PatternCheck(NamedTuple):
+    offsets: np.ndarray
+    """A node and its nearest neighbours, on the canvas."""
+    seen: np.ndarray
+    """A bit for the hash of each of the image's patterns."""
+    erased: int
+    """How many of the offsets are drawn again around a foreign pattern."""
+
+
+def pattern_check(
+    image: np.ndarray, template: np.ndarray, step: np.ndarray, canvas_shape: tuple[int, ...]
+) -> PatternCheck | None:
+    """For the largest patterns of which the image shows nearly all there are; None if too small.
+
+    The share of patterns that occur once estimates the share never seen (Good and Turing).
+    """
+    offsets = np.concatenate([[[0, 0, 0]], template[: MOST_PATTERN_NODES + 1]])
+    reach = np.abs(offsets).max(axis=0)
+    padded = np.pad(image, [(side, side) for side in reach], constant_values=UNKNOWN)
+    shells = 1 + np.flatnonzero(np.diff(((offsets // step) ** 2).sum(axis=1)))
+    codes, whole, best = np.zeros(image.shape, _U), np.ones(image.shape, bool), None
+    for count, at in enumerate(offsets + reach, 1):
+        values = padded[tuple(map(slice, at, at + image.shape))]
+        codes, whole = codes * _RADIX + values, whole & (values != UNKNOWN)
+        if count in shells[1:]:
+            kinds, repeats = np.unique(codes[whole], return_counts=True)
+            if (repeats == 1).sum() >= MOST_UNSEEN_SHARE * whole.sum():
+                break
+            best = count, kinds
+    if best is None:
+        return None
+    seen = np.zeros(2**_HASH_BITS, bool)
+    seen[(best[1] * _MIXER) >> _U(64 - _HASH_BITS)] = True
+    flat = flat_offsets(offsets[: best[0]], canvas_shape)
+    return PatternCheck(flat, np.packbits(seen, bitorder="little"), int(shells[1]))
+
+
+@kernel
+def erase_foreign(
+    canvas: Canvas, box: np.ndarray, step: np.ndarray, check: PatternCheck
+) -> np.ndarray:
+    """Erase the open nodes in and around each foreign pattern of a level, and return them."""
+    values, is_open, _, (layer, row), first = canvas
+    offsets, seen, erased = check
+    z0, y0, x0, room = first_node(box, step)
+    foreign, count = np.empty(room, np.int64), 0
+    for z in range(z0, box[1, 0], step[0]):
+        for y in range(y0, box[1, 1], step[1]):
+            line = first + z * layer + y * row
+            for cell in range(line + x0, line + box[1, 2], step[2]):
+                code, highest = _U(0), _U(0)
+                for at in range(len(offsets) * is_open[_U(cell)]):
+                    value = _U(values[_U(cell + offsets[_U(at)])])
+                    code, highest = code * _RADIX + value, highest | value
+                bit = (code * _MIXER) >> _U(64 - _HASH_BITS)
+                is_seen = (_U(seen[bit >> _U(3)]) >> (bit & _U(7))) & _U(1)
+                if not is_seen and highest != UNKNOWN and is_open[_U(cell)]:
+                    foreign[count] = cell
+                    count += 1
+    nodes, total = np.empty(count * erased, np.int64), 0
+    for index in range(count):
+        for at in range(erased):
+            cell = foreign[index] + offsets[at]
+            if is_open[cell] and values[cell] != UNKNOWN:
+                values[cell], nodes[total] = UNKNOWN, cell
+                total += 1
+    return nodes[:total]
+
+
+class Specks:
+    """Bodies far smaller than any of their facies in the image."""
+
+    def __init__(self, image: np.ndarray, codes: np.ndarray) -> None:
+        self._image, self._codes = image, codes
+
+    @cached_property
+    def _smallest(self) -> np.ndarray:
+        from scipy import ndimage
+
+        labels = (ndimage.label(self._image == code)[0] for code in self._codes)
+        sizes = (np.bincount(bodies.ravel())[1:] for bodies in labels)
+        return np.array([size.min(initial=self._image.size) for size in sizes])
+
+    def absorb(self, indices: np.ndarray, free: np.ndarray) -> np.ndarray:
+        """Facies indices, with each speck of `free` cells given to the facies most around it."""
+        limits = np.minimum(SPECK_SHARE_OF_SMALLEST * self._smallest, SPECK_SHARE_OF_GRID * free.size)
+        if limits.max() < 1:
+            return indices
+        tidy = np.array(indices, order="C")
+        _absorb(tidy.ravel(), free.ravel(), tidy.shape, limits.astype(np.int64))
+        return tidy
+
+
+@inlined
+def _beside(cell: int, side: int, shape: tuple[int, int, int]) -> int:
+    """The cell across one of the six faces, or -1."""
+    nz, ny, nx = shape
+    stride, length = (1, nx) if side < 2 else (nx, ny) if side < 4 else (nx * ny, nz)
+    place = np.int64(np.uint32(cell) // np.uint32(stride) % np.uint32(length))
+    if side % 2:
+        return cell + stride if place + 1 < length else -1
+    return cell - stride if place else -1
+
+
+@kernel
+def _absorb(
+    indices: np.ndarray, free: np.ndarray, shape: tuple[int, int, int], limits: np.ndarray
+) -> None:
+    """Flood from each cell that could be a body's first, and give up once it is no speck."""
+    nx, sides = shape[2], 6 if shape[0] > 1 else 4
+    flood = np.zeros(len(indices), np.int32)
+    body, around = np.empty(len(indices), np.int32), np.empty(len(limits), np.int64)
+    for seed in range(len(indices)):
+        facies = indices[seed]
+        if not free[seed] or flood[seed] or not limits[facies]:
+            continue
+        if (seed >= nx and indices[seed - nx] == facies and seed // nx % shape[1]) or (
+            indices[seed - 1] == facies and seed % nx
+        ):
+            continue
+        for other in range(len(around)):
+            around[other] = 0
+        body[0], flood[seed], size, done, is_speck = seed, seed + 1, 1, 0, True
+        while is_speck and done < size:
+            for side in range(sides):
+                cell = _beside(body[done], side, shape)
+                if cell < 0 or indices[cell] == UNKNOWN or flood[cell] == seed + 1:
+                    continue
+                if indices[cell] != facies:
+                    around[indices[cell]] += 1
+                    continue
+                # A flood that came here before found this body too large, or bound to data.
+                if flood[cell] or not free[cell] or size == limits[facies]:
+                    is_speck = False
+                flood[cell], body[size] = seed + 1, cell
+                size += 1
+            done += 1
+        commonest = 0
+        for other in range(len(around)):
+            commonest = other if around[other] > around[commonest] else commonest
+        for at in range(size if is_speck and around[commonest] else 0):
+            indices[body[at]], flood[body[at]] = commonest, 0

@@ -1,0 +1,243 @@
+"""Direct sampling's search of the training image, 64 candidates at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ensemble_inv.core import simd
+from ensemble_inv.core.bits import lowest_bit, popcount, random_below, shuffle
+from ensemble_inv.core.compilation import inlined, kernel
+from ensemble_inv.mps.canvas import Canvas, grid_cell
+from ensemble_inv.mps.guidance import Odds, draw_facies
+from ensemble_inv.mps.lattice import UNKNOWN
+
+LANES = 64
+CATEGORICAL, MANHATTAN, EUCLIDEAN = range(3)
+TOP = UNKNOWN - 1
+"""Continuous values are compared as whole numbers from 0 to this."""
+LEAST_BLOCKS = 8
+"""A block is a piece of one row. From one alone, rare patterns would be drawn too often."""
+SECONDARY_NEIGHBOURS = 8
+PASSED = 2.0**-20
+"""Scores within every threshold are scaled by this, which puts them, and only them, below 1."""
+_U = np.uint64
+
+
+class Search(NamedTuple):
+    """The image and the rules, fixed for one grid."""
+
+    image: np.ndarray
+    """Flat, with a margin of `UNKNOWN`; one variable after another."""
+    blocks: np.ndarray
+    """Where each run of candidates starts, in shuffled order."""
+    most_blocks: int
+    canvas_offsets: np.ndarray
+    image_offsets: np.ndarray
+    nearness: np.ndarray
+    """With the offsets, every cell within the radius, nearest first, and its weight."""
+    distances: np.ndarray
+    thresholds: np.ndarray
+    facies: int
+    """0 for a continuous image."""
+
+
+class Event(NamedTuple):
+    """Room for one cell's data event, ``(variable, neighbour)``, and for its best candidates."""
+
+    offsets: np.ndarray
+    values: np.ndarray
+    weights: np.ndarray
+    sizes: np.ndarray
+    scales: np.ndarray
+    """By variable, from a weighted sum to a distance in units of its threshold."""
+    found: np.ndarray
+    best_blocks: np.ndarray
+    best_lanes: np.ndarray
+    counts: np.ndarray
+
+    @classmethod
+    def room_for(cls, search: Search, neighbours: int) -> "Event":
+        shape = (len(search.distances), neighbours + 1)
+        return cls(
+            np.zeros(shape, np.int64),
+            np.zeros(shape, np.uint8),
+            np.zeros(shape, np.uint8),
+            np.zeros(shape[0], np.int64),
+            np.zeros(shape[0], np.float32),
+            np.zeros((2, shape[1]), np.int64),
+            np.zeros(len(search.blocks), np.int64),
+            np.zeros(len(search.blocks), _U),
+            np.zeros(search.facies),
+        )
+
+
+@kernel(allocates=False)
+def gather_event(canvas: Canvas, cell: int, search: Search, event: Event) -> None:
+    """The nearest known cells. Whole weights of sum 255 at most let sums stay in narrow lanes."""
+    values, offsets, found = canvas.values, search.canvas_offsets, event.found
+    variables = len(search.distances)
+    count, wanted = _U(0), _U(found.shape[1] - 1)
+    for rank in range(_U(1), _U(len(offsets))):
+        found[0, count + _U(1)] = rank
+        count += _U(values[_U(cell + offsets[rank])] != UNKNOWN)
+        if count == wanted:
+            break
+    for variable in range(variables):
+        layer, size, total = variable * len(canvas.open), 0, 0.0
+        last = min(np.int64(count), SECONDARY_NEIGHBOURS) if variable else np.int64(count)
+        for at in range(last + 1):  # the first is the cell itself
+            rank = found[0, at]
+            value = values[layer + cell + offsets[rank]]
+            if value != UNKNOWN:
+                event.values[variable, size], found[1, size] = value, rank
+                total += search.nearness[rank]
+                size += 1
+        start, whole, share = variable * (len(search.image) // variables), 0, (255 - size) / total
+        for at in range(size):
+            weight = 1 + np.int64(search.nearness[found[1, at]] * share)
+            event.offsets[variable, at] = start + search.image_offsets[found[1, at]]
+            event.weights[variable, at] = weight
+            whole += weight
+        kind, whole = search.distances[variable], max(whole, 1)
+        span = whole if kind == CATEGORICAL else TOP * (whole if kind == MANHATTAN else whole**0.5)
+        event.sizes[variable] = size
+        event.scales[variable] = 1 / (span * search.thresholds[variable])
+
+
+@inlined
+def _mismatches(search: Search, event: Event, variable: int, block: int, bound: int) -> object:
+    """Weighted counts of differing cells, given up once every lane is above `bound`."""
+    total = zero = simd.splat(np.uint8(0), LANES)
+    size, v = _U(event.sizes[variable]), _U(variable)
+    for start in range(_U(0), size, _U(8)):
+        for at in range(_U(start), min(_U(start) + _U(8), size)):
+            cells = simd.load(search.image, block + event.offsets[v, _U(at)], LANES)
+            total = total + simd.if_equal(cells, event.values[v, _U(at)], zero, event.weights[v, _U(at)])
+        if not simd.lanes_at_most(total, bound):
+            break
+    return total
+
+
+@inlined
+def _gaps(search: Search, event: Event, variable: int, block: int, at: int) -> object:
+    cells = simd.load(search.image, block + event.offsets[variable, at], LANES)
+    value = event.values[variable, at]
+    return simd.if_equal(cells, UNKNOWN, TOP, simd.maximum(cells, value) - simd.minimum(cells, value))
+
+
+@inlined
+def _distance(search: Search, event: Event, variable: int, block: int) -> object:
+    """In units of the variable's threshold."""
+    kind, weights = search.distances[variable], event.weights
+    if kind == CATEGORICAL:
+        sums = simd.widen(_mismatches(search, event, variable, block, 255), np.float32)
+    elif kind == MANHATTAN:
+        narrow = simd.splat(np.uint16(0), LANES)
+        for at in range(event.sizes[variable]):
+            gaps = simd.widen(_gaps(search, event, variable, block, at), np.uint16)
+            narrow = narrow + gaps * weights[variable, at]
+        sums = simd.widen(narrow, np.float32)
+    else:
+        wide = simd.splat(np.uint32(0), LANES)
+        for at in range(event.sizes[variable]):
+            short = simd.widen(_gaps(search, event, variable, block, at), np.uint16)
+            wide = wide + simd.widen(short * short, np.uint32) * weights[variable, at]
+        sums = simd.square_root(simd.widen(wide, np.float32))
+    return sums * event.scales[variable]
+
+
+@kernel(allocates=False)
+def scan(search: Search, event: Event, first: int) -> int:
+    """Scan blocks from number `first` until a candidate passes, and keep the best seen.
+
+    Returns how many of ``event.best_blocks`` and ``event.best_lanes`` hold them.
+    """
+    blocks, best, kept, bound = search.blocks, np.float32(np.inf), 0, 255
+    for scanned in range(search.most_blocks):
+        if best < 1 and scanned >= LEAST_BLOCKS:
+            break
+        number = first + scanned
+        block = blocks[_U(number - len(blocks) if number >= len(blocks) else number)]
+        score, start = simd.splat(np.float32(0), LANES), 0
+        if search.facies:  # most blocks end here, after the nearest few neighbours
+            mismatches = _mismatches(search, event, 0, block, bound)
+            if not simd.lanes_at_most(mismatches, bound):
+                continue
+            score, start = simd.widen(mismatches, np.float32) * event.scales[0], 1
+        worst = score
+        for variable in range(start, len(search.distances)):
+            distance = _distance(search, event, variable, block)
+            score, worst = score + distance, simd.maximum(worst, distance)
+        score = simd.if_above(worst, 1, score, score * PASSED)
+        centres = simd.widen(simd.load(search.image, block, LANES), np.float32)
+        score = simd.if_equal(centres, UNKNOWN, np.inf, score)
+        lowest = simd.smallest(score)
+        if lowest < best:
+            best, kept = lowest, 0
+            unscaled = best / PASSED if best < 1 else max(best, 1.0)
+            bound = np.int64(min(255.0, unscaled / event.scales[0] + 0.01))
+        if lowest == best:
+            event.best_blocks[kept], event.best_lanes[kept] = block, simd.lanes_at_most(score, best)
+            kept += 1
+    return kept
+
+
+@inlined
+def _lanes_of(search: Search, block: int, facies: int) -> np.uint64:
+    return simd.lanes_at_most(simd.load(search.image, block, LANES) - facies, 0)
+
+
+@inlined
+def _pick(event: Event, kept: int, state: np.ndarray) -> int:
+    """Any one of the kept candidates, or -1 if none is left."""
+    total = 0
+    for at in range(kept):
+        total += np.int64(popcount(event.best_lanes[at]))
+    rank = random_below(state, total)
+    for at in range(kept):
+        lanes = event.best_lanes[at]
+        if rank < np.int64(popcount(lanes)):
+            for _ in range(rank):
+                lanes &= lanes - _U(1)
+            return event.best_blocks[at] + np.int64(lowest_bit(lanes))
+        rank -= np.int64(popcount(lanes))
+    return -1
+
+
+@kernel(allocates=False)
+def sample_cells(
+    canvas: Canvas,
+    cells: np.ndarray,
+    search: Search,
+    event: Event,
+    odds: Odds,
+    tally: np.ndarray,
+    sources: np.ndarray,
+    state: np.ndarray,
+) -> None:
+    """Draw the cells in random order. Unless empty, `sources` gets each one's place in the image."""
+    values, counts, variables = canvas.values, event.counts, len(search.distances)
+    shuffle(state, cells)
+    for index in range(len(cells)):
+        cell = cells[index]
+        gather_event(canvas, cell, search, event)
+        kept = scan(search, event, random_below(state, len(search.blocks)))
+        place = grid_cell(canvas, cell) if len(odds.soft) or len(sources) else 0
+        if search.facies:
+            for facies in range(search.facies):
+                counts[facies] = 0
+                for at in range(kept):
+                    lanes = event.best_lanes[at] & _lanes_of(search, event.best_blocks[at], facies)
+                    counts[facies] += np.int64(popcount(lanes))
+            facies = draw_facies(counts, tally, odds, place, state)
+            values[cell] = facies
+            tally[facies] += 1
+            if not len(sources):
+                continue
+            for at in range(kept):
+                event.best_lanes[at] &= _lanes_of(search, event.best_blocks[at], facies)
+        source = sources[place] = _pick(event, kept, state)
+        for variable in range(variables if source >= 0 else 0):
+            at = variable * len(canvas.open) + cell
+            if values[at] == UNKNOWN:
+                values[at] = search.image[variable * (len(search.image) // variables) + source]
