@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ensemble_inv.core.errors import InputError
 from ensemble_inv.mps import guidance
 from ensemble_inv.mps.guidance import Odds, Secondary
-from ensemble_inv.mps.lattice import UNKNOWN
+from ensemble_inv.mps.lattice import UNKNOWN, continuity
 from ensemble_inv.mps.repair import Specks
 
 MAX_FACIES = 32
@@ -148,6 +148,10 @@ class ImageSimulator(ABC):
             self.require_fit(shape)
             self._plans[shape] = self._make_plan(shape)
         return self._plans[shape]
+
+    def _stretch(self, step: np.ndarray) -> np.ndarray:
+        """Neighbourhoods reach farther along the axes on which the image is more continuous."""
+        return np.sqrt(continuity(self._image, step).clip(max=16))
 
     def _odds_for(self, shape: tuple[int, ...]) -> Odds:
         """A small part of the image need not have the whole's proportions, so pull less."""

@@ -52,6 +52,8 @@ class _Plan(NamedTuple):
     image_frame: Frame
     odds: Odds
     patterns: PatternCheck | None
+    steps: np.ndarray
+    """The sub-grids by which windows are feathered."""
 
 
 class DirectSampling(ImageSimulator):
@@ -88,8 +90,7 @@ class DirectSampling(ImageSimulator):
     def feather(self, window: np.ndarray) -> np.ndarray:
         """The cells to redraw for a boolean window, so that it leaves no seam."""
         volume = window.reshape(-1, *window.shape[-2:])
-        steps = lattice.level_steps(lattice.default_levels(self._image.shape, volume.shape))
-        return lattice.feathered(volume, steps).reshape(window.shape)
+        return lattice.feathered(volume, self._plan(volume.shape).steps).reshape(window.shape)
 
     def simulate_jointly(
         self, shape: Sequence[int], seed: int | np.random.Generator = 0
@@ -109,7 +110,9 @@ class DirectSampling(ImageSimulator):
 
     def _make_plan(self, shape: tuple[int, ...]) -> _Plan:
         settings, image = self._settings, self._image
-        offsets = _within(settings.radius, np.minimum(np.array(image.shape) // 2, np.array(shape) - 1))
+        room = np.minimum(np.array(image.shape) // 2, np.array(shape) - 1)
+        stretch = self._stretch(_EVERY_CELL)
+        offsets = _within(settings.radius, room, stretch)
         reach = np.abs(offsets).max(axis=0)
         variables = zip(self._images, self._distances, strict=True)
         encoded = [_encode(own, own, kind) for own, kind in variables]
@@ -131,14 +134,15 @@ class DirectSampling(ImageSimulator):
             max(1, round(share * len(blocks))),
             lattice.flat_offsets(offsets, frame.shape),
             lattice.flat_offsets(offsets, image_frame.shape),
-            np.linalg.norm(offsets, axis=1).clip(1) ** -settings.weighting,
+            np.linalg.norm(offsets / stretch * stretch.max(), axis=1).clip(1) ** -settings.weighting,
             np.array([_KINDS.index(kind) for kind in self._distances]),
             np.maximum(thresholds, LEAST_THRESHOLD),
             0 if self._codes is None else len(self._codes),
         )
         is_mended = settings.repair and self._codes is not None
-        check = pattern_check(encoded[0], offsets[1:], _EVERY_CELL, frame.shape) if is_mended else None
-        return _Plan(search, frame, image_frame, self._odds_for(shape), check)
+        check = pattern_check(encoded[0], _EVERY_CELL, frame.shape, reach) if is_mended else None
+        steps = lattice.level_steps(lattice.default_levels(image, shape))
+        return _Plan(search, frame, image_frame, self._odds_for(shape), check, steps)
 
     def _draw(self, values: np.ndarray, unknown: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         grid, sources = self._sample(values, unknown, rng, traced=self._codes is None)
@@ -150,7 +154,7 @@ class DirectSampling(ImageSimulator):
         self, values: np.ndarray, unknown: np.ndarray, rng: np.random.Generator, traced: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         """The encoded field and, if `traced`, where in the image each cell came from."""
-        search, frame, _, odds, patterns = self._plan(values.shape)
+        search, frame, _, odds, patterns, _ = self._plan(values.shape)
         if self._codes is None:
             known = _quantise(np.where(unknown, np.nan, values), *self._range)
         else:
@@ -178,12 +182,12 @@ class DirectSampling(ImageSimulator):
         return np.where(sources < 0, np.nan, image[z, y, x])
 
 
-def _within(radius: float | None, room: np.ndarray) -> np.ndarray:
+def _within(radius: float | None, room: np.ndarray, stretch: np.ndarray) -> np.ndarray:
     """Zero, then the offsets within the radius and ±`room`, nearest first."""
     limit = float(min(radius or np.inf, max(1, room.max())))
     while np.prod(2 * np.minimum(room, limit) + 1) > 2 * MOST_SEARCHED_CELLS:
         limit *= 0.9
-    offsets = lattice.nearest_offsets(np.minimum(room, int(limit)))
+    offsets = lattice.nearest_offsets(np.minimum(room, int(limit)), None, stretch)
     return np.concatenate([[[0, 0, 0]], offsets[(offsets**2).sum(axis=1) <= limit**2]])
 
 

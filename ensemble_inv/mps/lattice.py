@@ -6,18 +6,41 @@ UNKNOWN = 255
 """In a field of facies indices or of quantised values, a cell that tells nothing."""
 
 
-def nearest_offsets(reach: np.ndarray, count: int | None = None) -> np.ndarray:
-    """The `count` offsets nearest to zero within ±`reach`, nearest first, without zero itself."""
+def nearest_offsets(
+    reach: np.ndarray, count: int | None = None, stretch: np.ndarray | None = None
+) -> np.ndarray:
+    """The `count` offsets nearest to zero within ±`reach`, nearest first, without zero itself.
+
+    A step along an axis counts as ``1 / stretch`` of that axis.
+    """
+    stretch = np.ones(3) if stretch is None else stretch
     if count is not None:
         side = 1
         while np.prod(2 * np.minimum(reach, side) + 1) <= count and side < reach.max():
             side += 1
-        reach = np.minimum(reach, 2 * side)  # the ball around a box that holds enough
+        around = 2 * side * stretch / stretch.min()  # holds the ball around a box with enough
+        reach = np.minimum(reach, around.astype(int))
     offsets = np.indices(2 * reach + 1, np.int32).reshape(3, -1).T - reach.astype(np.int32)
     # Opposite offsets stay side by side, so that a cut-off list leans to no side.
     rank = np.abs(np.arange(len(offsets)) - len(offsets) // 2)
-    order = np.lexsort([rank, (offsets.astype(np.int64) ** 2).sum(axis=1)])
+    order = np.lexsort([rank, ((offsets / stretch) ** 2).sum(axis=1)])
     return offsets[order[1:][:count]].astype(np.int64)
+
+
+def continuity(image: np.ndarray, step: np.ndarray) -> np.ndarray:
+    """How many times less often the image changes over a step along each axis than along the worst.
+
+    It is rounded down to a power of 2, with a margin, so that mild anisotropy counts for nothing.
+    """
+    is_coded = len(np.unique(image[:: 1 + len(image) // 8])) <= 33
+    changes = np.full(3, np.nan)
+    for axis in np.flatnonzero(np.array(image.shape) > step):
+        lines = np.moveaxis(image, axis, 0)
+        gaps = np.abs(lines[step[axis] :] - lines[: -step[axis]])
+        if len(gaps := gaps[~np.isnan(gaps)]):
+            changes[axis] = (gaps > 0).mean() if is_coded else gaps.mean()
+    ratios = np.nan_to_num(changes).max() / np.maximum(changes, 1e-12) / 1.4
+    return 2 ** np.log2(np.nan_to_num(ratios, nan=1).clip(1, 64)).astype(int)
 
 
 def flat_offsets(offsets: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
@@ -33,8 +56,11 @@ def bounding_box(mask: np.ndarray) -> np.ndarray:
 
 
 def level_steps(levels: np.ndarray) -> np.ndarray:
-    """The node spacing of each level, finest first, given the number of levels on each axis."""
-    return 2 ** np.minimum(np.arange(levels.max())[:, None], levels - 1)
+    """The node spacing of each level, finest first, given the number of levels on each axis.
+
+    An axis with fewer levels is complete sooner, while the nodes are still far apart on the others.
+    """
+    return 2 ** np.maximum(0, np.arange(levels.max())[:, None] - (levels.max() - levels))
 
 
 def feathered(window: np.ndarray, steps: np.ndarray) -> np.ndarray:
@@ -61,9 +87,12 @@ def feathered(window: np.ndarray, steps: np.ndarray) -> np.ndarray:
     return erased | window
 
 
-def default_levels(image_shape: tuple[int, ...], grid_shape: tuple[int, ...]) -> np.ndarray:
-    """On each axis, as many levels as leave the image room for many placings of the template."""
-    is_volume = (np.minimum(image_shape, grid_shape) > 2).all()
-    nodes_across_image = 10 if is_volume else 20  # a template reaches half as far in 3-D
-    spacing = np.minimum(np.divide(image_shape, nodes_across_image), np.divide(grid_shape, 3))
+def default_levels(image: np.ndarray, grid_shape: tuple[int, ...]) -> np.ndarray:
+    """As many levels as leave the image room for the template; more where bodies are long."""
+    sizes = np.minimum(image.shape, grid_shape)
+    nodes_across_image = 10 if (sizes > 2).all() else 20  # a template reaches half as far in 3-D
+    spacing = np.minimum(np.divide(image.shape, nodes_across_image), np.divide(grid_shape, 3))
+    lengths = continuity(image, np.ones(3, int))
+    shortest = spacing[(lengths == 1) & (sizes > 1)].min(initial=32).clip(1)
+    spacing = np.maximum(spacing, np.minimum(shortest * lengths, sizes / 1.5) * (lengths > 1))
     return 1 + np.log2(spacing.clip(1, 32)).astype(int)

@@ -102,7 +102,7 @@ class Multigrid(ImageSimulator):
         if shape not in self._steps:
             given, neighbours = self._settings.levels, self._settings.neighbours
             if given is None:
-                levels = lattice.default_levels(self._image.shape, shape)
+                levels = lattice.default_levels(self._image, shape)
                 if isinstance(neighbours, list):
                     levels = np.maximum(1, levels + len(neighbours) - levels.max())
             else:
@@ -117,7 +117,7 @@ class Multigrid(ImageSimulator):
         usual = np.take(DEFAULT_NODES, range(len(steps)), mode="clip")[::-1]
         sizes = np.broadcast_to(self._settings.neighbours or usual, len(steps))[::-1]
         templates = [
-            lattice.nearest_offsets(room // step, size) * step
+            lattice.nearest_offsets(room // step, size, self._stretch(step)) * step
             for step, size in zip(steps, sizes, strict=True)
         ]
         margin = np.abs(np.concatenate([*templates, steps * (room > 0)])).max(axis=0)
@@ -136,7 +136,7 @@ class Multigrid(ImageSimulator):
             enclosed = lattice.flat_offsets(around, frame.shape)
             # Mending the coarsest level would straighten channels and thin out their junctions.
             is_mended = self._settings.repair and level < max(1, len(steps) - 1)
-            patterns = pattern_check(image, template, step, frame.shape) if is_mended else None
+            patterns = pattern_check(image, step, frame.shape, margin) if is_mended else None
             levels.append(_Level(step, catalogue, np.concatenate(offsets), enclosed, patterns))
         return _Plan(levels, frame, self._odds_for(shape))
 

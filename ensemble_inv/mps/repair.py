@@ -11,7 +11,7 @@ import numpy as np
 
 from ensemble_inv.core.compilation import inlined, kernel
 from ensemble_inv.mps.canvas import Canvas, first_node
-from ensemble_inv.mps.lattice import UNKNOWN, flat_offsets
+from ensemble_inv.mps.lattice import UNKNOWN, flat_offsets, nearest_offsets
 
 MOST_PATTERN_NODES = 20
 MOST_UNSEEN_SHARE = 0.01
@@ -32,13 +32,14 @@ class PatternCheck(NamedTuple):
 
 
 def pattern_check(
-    image: np.ndarray, template: np.ndarray, step: np.ndarray, canvas_shape: tuple[int, ...]
+    image: np.ndarray, step: np.ndarray, canvas_shape: tuple[int, ...], margin: np.ndarray
 ) -> PatternCheck | None:
     """For the largest patterns of which the image shows nearly all there are; None if too small.
 
     The share of patterns that occur once estimates the share never seen (Good and Turing).
     """
-    offsets = np.concatenate([[[0, 0, 0]], template[: MOST_PATTERN_NODES + 1]])
+    nearest = nearest_offsets(margin // step, MOST_PATTERN_NODES + 1) * step
+    offsets = np.concatenate([[[0, 0, 0]], nearest])
     reach = np.abs(offsets).max(axis=0)
     padded = np.pad(image, [(side, side) for side in reach], constant_values=UNKNOWN)
     shells = 1 + np.flatnonzero(np.diff(((offsets // step) ** 2).sum(axis=1)))
