@@ -133,6 +133,18 @@ class Grid:
             problem = f"lies outside the grid ({', '.join(spans)}{turned}). {self._advice(x, y, z)}"
         raise InputError(f"{describe(first)} ({place}) {problem}")
 
+    def locate_columns(self, x: ArrayLike, y: ArrayLike, describe: Callable[[int], str]) -> np.ndarray:
+        """Like `locate`, in plan: flat indices into one layer."""
+        _, ny, nx = self.shape
+        plan = Grid(nx, ny, dx=self.dx, dy=self.dy, origin=self.origin, rotation=self.rotation, active=self.active.any(axis=0))
+        return plan.locate(x, y, describe=describe)
+
+    def column_levels(self, columns: np.ndarray) -> np.ndarray:
+        """``(nz + 1, column)`` elevations of the layers' edges, bottom first."""
+        if self.surfaces is None:
+            return self.edges("z")[:, None].repeat(len(columns), axis=1)
+        return self.surfaces.reshape(len(self.surfaces), -1)[:, columns]
+
     def _advice(self, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> str:
         if (self.find(y, x, z) >= 0).all():
             return "With x and y exchanged every point fits: they seem to be swapped."

@@ -1,6 +1,7 @@
 """Measurements, and the misfit of a model to them."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -25,6 +26,19 @@ class Observations:
     value: np.ndarray
     sigma: np.ndarray
     weight: np.ndarray
+    place: np.ndarray
+    """The file and line, for messages."""
+    has_sigma: np.ndarray
+    """False where sigma is 1 only for want of another."""
+
+    @classmethod
+    def join(cls, parts: Sequence["Observations"]) -> "Observations":
+        """One table after another. With no part, there are no readings."""
+        blank = {field.name: np.empty(0) for field in fields(cls)}
+        blank |= {name: np.empty(0, object) for name in ("name", "kind", "target", "place")}
+        blank |= {"cell": np.empty(0, int), "has_sigma": np.empty(0, bool)}
+        columns = {n: [start, *(getattr(p, n) for p in parts)] for n, start in blank.items()}
+        return cls(**{name: np.concatenate(pieces) for name, pieces in columns.items()})
 
     def __len__(self) -> int:
         return len(self.value)

@@ -191,5 +191,5 @@ def _define_operator(symbol: Any, name: str) -> None:
         return (lambda a, b: apply(a, b)) if isinstance(a, Vector) else None
 
 
-for _symbol, _name in [(operator.add, "add"), (operator.sub, "sub"), (operator.mul, "mul")]:
-    _define_operator(_symbol, _name)
+for _name in ("add", "sub", "mul", "and_"):
+    _define_operator(getattr(operator, _name), _name)

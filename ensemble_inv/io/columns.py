@@ -26,6 +26,7 @@ ROLES: dict[str, tuple[str, ...]] = {
     "travel_time": ("traveltime", "age"),
     "concentration": ("concentration", "conc"),
     "conductivity": ("conductivity", "hydraulicconductivity", "k", "kh"),
+    "probability": ("probability", "prob", "p"),
     "sigma": ("sigma", "sd", "std", "stdev", "standarddeviation", "error", "uncertainty"),
     "time": ("time", "t", "elapsed", "elapsedtime", "datetime", "timestamp"),
     "date": ("date",),

@@ -57,6 +57,11 @@ class Table:
     def __len__(self) -> int:
         return len(self.cells.rows)
 
+    @property
+    def title(self) -> str:
+        """For notes, which must not depend on where the run folder lies."""
+        return Path(self.label).name
+
     def where(self, row: int) -> str:
         return f"{self.label}, line {self.cells.lines[row]}"
 

@@ -14,10 +14,14 @@ from ensemble_inv.job.flow import FlowTable
 from ensemble_inv.job.geology import GeologyTable
 from ensemble_inv.job.grid import GridTable
 from ensemble_inv.job.keys import Tables, as_tables, assign
+from ensemble_inv.job.methods.bmw import BmwTable
+from ensemble_inv.job.methods.cmm import CmmTable, HybridTable
+from ensemble_inv.job.methods.enpat import EnpatTable
+from ensemble_inv.job.methods.forward import ForwardTable
 from ensemble_inv.job.methods.prior import PriorTable
 from ensemble_inv.job.observations import ObservationTable
 from ensemble_inv.job.reading import Origin, explain, read_tables
-from ensemble_inv.job.sources import GridSource
+from ensemble_inv.job.sources import GridSource, TableSource
 
 
 class ReferenceTable(Settings):
@@ -48,12 +52,17 @@ class Job(Settings):
 
     seed: int = Field(0, ge=0)
     """Every random draw follows from it."""
+    wells: TableSource | None = None
+    """Places for the wells that other tables only name: name, x, y, and z or surface."""
     grid: GridTable | None = None
     geology: GeologyTable | None = None
     facies: list[FaciesTable] = Field(default_factory=list)
     flow: FlowTable | None = None
     observations: list[ObservationTable] = Field(default_factory=list)
-    method: Annotated[PriorTable, Field(discriminator="name")]
+    method: Annotated[
+        PriorTable | ForwardTable | BmwTable | EnpatTable | CmmTable | HybridTable,
+        Field(discriminator="name"),
+    ]
     reference: ReferenceTable | None = None
     output: OutputTable = Field(default_factory=OutputTable)
     engine: EngineTable = Field(default_factory=EngineTable)

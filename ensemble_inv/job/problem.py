@@ -9,6 +9,8 @@ from ensemble_inv.core.errors import InputError
 from ensemble_inv.core.observations import Observations
 from ensemble_inv.core.protocols import ForwardModel, HeadModel
 from ensemble_inv.grid import Grid
+from ensemble_inv.job.facies import build_properties
+from ensemble_inv.job.places import Site, named_sites
 from ensemble_inv.methods.geology import Geology
 from ensemble_inv.methods.physics import Physics
 from ensemble_inv.methods.stages import Method
@@ -48,9 +50,12 @@ class Problem:
 
     @cached_property
     def observations(self) -> Observations:
-        from ensemble_inv.job.observations import read_observations
+        return Observations.join([table.build(self) for table in self.job.observations])
 
-        return read_observations(self)
+    @cached_property
+    def sites(self) -> dict[str, Site]:
+        """The places that rows and constraints may name."""
+        return named_sites(self)
 
     @cached_property
     def reference(self) -> np.ndarray | None:
@@ -71,8 +76,6 @@ class Problem:
 
     def physics(self, codes: np.ndarray | None, keep_heads: bool = False) -> Physics:
         """The flow problem for fields with these facies codes (None: continuous values)."""
-        from ensemble_inv.job.facies import build_properties
-
         model, properties = self.forward_model, build_properties(self, codes)
         if self.job.output.heads and not isinstance(model, HeadModel):
             raise InputError("output.heads: flow.function gives no head field. Remove this key.")

@@ -11,6 +11,7 @@ from pydantic import ValidationInfo, WithJsonSchema, field_validator, model_vali
 
 from ensemble_inv import io
 from ensemble_inv.core.settings import Settings
+from ensemble_inv.io.binary_grids import from_labelled
 
 
 class Source(Settings):
@@ -45,8 +46,6 @@ class Source(Settings):
 
     def save(self, folder: Path) -> Path:
         """Copy the input into an empty folder, and return the path that `file` then takes."""
-        if self.file.is_dir():
-            return Path(shutil.copytree(self.file, folder / self.file.name))
         return Path(shutil.copyfile(self.file, folder / self.file.name))
 
 
@@ -61,7 +60,7 @@ class GridSource(Source):
     @classmethod
     def _from_memory(cls, given: Any) -> Any:
         if isinstance(given, xr.DataArray) and set(given.dims) <= set("zyx"):
-            given = given.transpose("z", "y", "x", missing_dims="ignore")
+            given = from_labelled(given, "The array").values
         if not isinstance(given, np.ndarray | xr.DataArray) or given.ndim not in (2, 3):
             raise ValueError("expected a path in quotes, or an array as (y, x) or (z, y, x)")
         return np.array(given)
@@ -86,7 +85,7 @@ class TableSource(Source, io.TableFormat):
     def _from_memory(cls, given: Any) -> Any:
         if not isinstance(given, pd.DataFrame):
             raise ValueError("expected a path in quotes, or a data frame")
-        return given.copy()
+        return given.reset_index(drop=not any(given.index.names))
 
     def read(self) -> io.Table:
         """The rows, under the usual column names."""

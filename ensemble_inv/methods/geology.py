@@ -25,6 +25,8 @@ class Geology:
     hard: np.ndarray
     """True in the cells with hard data."""
     active: np.ndarray
+    borehole_names: Sequence[str] = ()
+    borehole_cells: Sequence[int] | np.ndarray = ()
 
     @property
     def variable(self) -> str:

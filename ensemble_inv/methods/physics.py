@@ -51,6 +51,10 @@ class Physics:
         return Evaluation(row, failure)
 
     @property
+    def gives_heads(self) -> bool:
+        return isinstance(self.model, HeadModel)
+
+    @property
     def head_model(self) -> HeadModel:
         """The model, for methods whose jobs were checked to have one that gives heads."""
         assert isinstance(self.model, HeadModel)

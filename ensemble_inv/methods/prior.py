@@ -9,7 +9,7 @@ from ensemble_inv.methods.geology import Geology
 from ensemble_inv.methods.members import prior_stage
 from ensemble_inv.methods.physics import Physics
 from ensemble_inv.methods.stages import Conclusion, Results, Stage
-from ensemble_inv.methods.statistics import describe_members
+from ensemble_inv.methods.statistics import counted, describe_members
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,5 @@ class Prior:
         maps, summary = describe_members(
             results["prior"], geology.codes, geology.active, self.reference
         )
-        plural = "s" * (self.members != 1)
-        verdict = f"Drew {self.members} realization{plural} of the geology. No head shaped them."
+        verdict = f"Drew {counted(self.members, 'realization')} of the geology. No head shaped them."
         return Conclusion({"statistics": maps}, summary, [verdict])

@@ -1,10 +1,12 @@
 """Maps and figures of an ensemble, gathered a block of members at a time."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ensemble_inv.methods.geology import Geology
 from ensemble_inv.methods.stages import SPACE, Table
 
 
@@ -20,19 +22,16 @@ def describe_members(
     summary: dict[str, Any] = {"members": count}
     if count == 0:
         return xr.Dataset(), summary
-    mean, squares, seen, hits = np.zeros(active.shape), np.zeros(active.shape), 0, 0
-    tallies = np.zeros((0 if codes is None else len(codes), *active.shape))
-    for block in members.blocks("value" if codes is None else "facies"):
-        # Chan's pairwise update: a plain sum of squares loses a small spread about a large mean.
-        block_mean = block.mean(axis=0)
-        shift, share = block_mean - mean, len(block) / (seen + len(block))
-        squares += sum((field - block_mean) ** 2 for field in block) + shift**2 * seen * share
-        mean += shift * share
-        seen += len(block)
-        if codes is not None:
+    tallies, hits = np.zeros((0 if codes is None else len(codes), *active.shape)), 0
+    if codes is None:
+        mean, variance = moments(members.blocks("value"))
+    else:
+        for block in members.blocks("facies"):
             tallies += [(block == code).sum(axis=0) for code in codes]
             hits += 0 if reference is None else int(((block == reference) & active).sum())
-    maps = xr.Dataset({"mean": (SPACE, mean), "variance": (SPACE, squares / count)})
+        mean = np.tensordot(codes, tallies / count, 1)
+        variance = sum(tally / count * (code - mean) ** 2 for code, tally in zip(codes, tallies, strict=True))
+    maps = xr.Dataset({"mean": (SPACE, mean), "variance": (SPACE, variance)})
     if codes is not None:
         maps["probability"] = xr.DataArray(tallies / count, {"code": codes}, ("code", *SPACE))
         shares = tallies[:, active].mean(axis=1) / count
@@ -44,6 +43,18 @@ def describe_members(
     return maps.where(xr.DataArray(active, dims=SPACE)), summary
 
 
+def moments(blocks: Iterable[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Mean and variance over the rows that are not NaN, by Welford's update."""
+    count: Any = 0
+    mean = squares = np.zeros(())
+    for row in (row for block in blocks for row in block):
+        gap = np.nan_to_num(row - mean)
+        count = count + ~np.isnan(row)
+        mean = mean + gap / np.maximum(count, 1)
+        squares = squares + gap * np.nan_to_num(row - mean)
+    return np.where(count, mean, np.nan), np.where(count, squares / np.maximum(count, 1), np.nan)
+
+
 def describe_misfits(misfits: np.ndarray) -> dict[str, float]:
     """The best, median and worst of the members that could be solved."""
     solved = misfits[np.isfinite(misfits)]
@@ -51,3 +62,12 @@ def describe_misfits(misfits: np.ndarray) -> dict[str, float]:
         return {}
     figures = {"best": solved.min(), "median": np.median(solved), "worst": solved.max()}
     return {f"{name}_misfit": float(value) for name, value in figures.items()}
+
+
+def describe_prior(prior: Table, geology: Geology, reference: np.ndarray | None) -> dict[str, Any]:
+    """The same figures, for the ensemble before any head was used."""
+    return describe_members(prior, geology.codes, geology.active, reference)[1]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"

@@ -1,9 +1,10 @@
 """What both simulators do before and after their kernels: check, encode and decode."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -55,6 +56,7 @@ class ImageSimulator(ABC):
     """A simulator with a training image."""
 
     _settings: Any
+    _guided_share = 1.0
 
     def __init__(
         self,
@@ -94,6 +96,16 @@ class ImageSimulator(ABC):
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_plans": {}}
+
+    def guided_by(self, secondary: Sequence[Secondary], share: float = 1.0) -> Self:
+        """A copy with further secondary variables.
+
+        In direct sampling, only the first `share` of the cells drawn then heed any of them.
+        """
+        guided = copy.copy(self)
+        guided._secondary = [self._checked(*one) for one in enumerate([*self._secondary, *secondary])]
+        guided._guided_share = share
+        return guided
 
     def _checked(self, number: int, secondary: Secondary) -> Secondary:
         image = as_volume(secondary.image, f"secondary.{number}.training_image")

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ensemble_inv.core.errors import InputError
 from ensemble_inv.core.protocols import Simulator
 from ensemble_inv.mps.base import as_volume
+from ensemble_inv.mps.guidance import Secondary
 
 FREE_DRAWS = 3
 ROUTES_COMPARED = 8
@@ -55,9 +56,9 @@ class Connected:
         """Like the wrapped simulator's, with every group connected."""
         for _ in range(FREE_DRAWS):
             drawn = self._simulator.fill(field, unknown, rng)
-            if self._holds(drawn):
+            if self.holds(drawn):
                 return drawn
-            if np.isin(field[unknown], drawn[unknown]).all() and self._holds(field):
+            if np.isin(field[unknown], drawn[unknown]).all() and self.holds(field):
                 return field.copy()
         routed, rest = self.route(field, unknown, rng, drawn)
         return self._simulator.fill(routed, rest, rng)
@@ -85,7 +86,13 @@ class Connected:
                     raise
         return routed.reshape(field.shape), rest.reshape(field.shape)
 
-    def _holds(self, field: np.ndarray) -> bool:
+    def guided_by(self, secondary: Sequence[Secondary], share: float = 1.0) -> "Connected":
+        """As the wrapped simulator's."""
+        guided = self._simulator.guided_by(secondary, share)  # type: ignore[attr-defined]
+        return Connected(guided, self._image, self._groups)
+
+    def holds(self, field: np.ndarray) -> bool:
+        """Whether a field joins every group."""
         return all(_joined(field == group.code, *group.points.values()) for group in self._groups)
 
     def _join(

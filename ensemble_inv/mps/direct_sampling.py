@@ -75,9 +75,6 @@ class DirectSampling(ImageSimulator):
         self._settings = DirectSamplingSettings(**settings)
         distance = self._settings.distance
         super().__init__(image, secondary, soft, proportions, distance in _KINDS[1:])
-        self._distances = [distance or _KINDS[self._codes is None]]
-        self._distances += [one.distance for one in self._secondary]
-        self._images = [self._image, *(np.asarray(one.image) for one in self._secondary)]
         self._range = np.nanmin(self._image), np.nanmax(self._image)
         for number, (own, kind) in enumerate(zip(self._images, self._distances, strict=True)):
             key = f"secondary.{number - 1}.distance" if number else "simulator.distance"
@@ -86,6 +83,15 @@ class DirectSampling(ImageSimulator):
             is_coded = len(np.unique(own)) <= MAX_FACIES + 1 if number else self._codes is not None
             if kind == "categorical" and not is_coded:
                 raise InputError(f"{key} is 'categorical', but the image is continuous. Remove it.")
+
+    @property
+    def _images(self) -> list[np.ndarray]:
+        return [self._image, *(np.asarray(one.image) for one in self._secondary)]
+
+    @property
+    def _distances(self) -> list[str]:
+        own = self._settings.distance or _KINDS[self._codes is None]
+        return [own, *(one.distance for one in self._secondary)]
 
     def feather(self, window: np.ndarray) -> np.ndarray:
         """The cells to redraw for a boolean window, so that it leaves no seam."""
@@ -164,15 +170,20 @@ class DirectSampling(ImageSimulator):
         box, tally = lattice.bounding_box(unknown), np.zeros(search.facies)
         sources = np.zeros(values.size * traced, np.int64)
 
-        def draw(cells: np.ndarray) -> None:
+        def draw(cells: np.ndarray, search: Search = search) -> None:
             count_facies(canvas, _EVERY_CELL, tally)
             scanning.sample_cells(canvas, cells, search, event, odds, tally, sources, state)
 
         if len(odds.points):
             draw(canvas.place(odds.points[unknown.ravel()[odds.points]]))
-        draw(open_nodes(canvas, box, _EVERY_CELL, NO_OFFSETS))
+        cells = open_nodes(canvas, box, _EVERY_CELL, NO_OFFSETS)
+        if self._guided_share < 1:
+            guided, cells = np.split(rng.permutation(cells), [round(self._guided_share * len(cells))])
+            draw(guided)
+            search = search._replace(distances=search.distances[:1])
+        draw(cells, search)
         for _ in range(0 if patterns is None or traced else REPAIRS):
-            draw(erase_foreign(canvas, box, _EVERY_CELL, patterns))
+            draw(erase_foreign(canvas, box, _EVERY_CELL, patterns), search)
         return grid, sources
 
     def _copy(self, image: np.ndarray, sources: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

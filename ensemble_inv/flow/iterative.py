@@ -1,0 +1,48 @@
+"""Conjugate gradients with algebraic multigrid, for grids too large to factor."""
+
+import threading
+
+import numpy as np
+
+from ensemble_inv.core.errors import ForwardError
+
+TOLERANCE = 1e-12
+MOST_ITERATIONS = 500
+
+
+class IterativeSolver:
+    """The same use as `DirectSolver`."""
+
+    def __init__(self, free: np.ndarray) -> None:
+        self._free, self._strides = free.ravel(), (free[0].size, free.shape[2], 1)
+        self._own = threading.local()
+
+    def only(self, cells: np.ndarray) -> None:
+        """Every head is found anyway."""
+
+    def solve(self, coefficients: np.ndarray, heads: np.ndarray, only: None = None) -> None:
+        """Replace the right-hand side in the free cells of `heads` with the solution."""
+        own = self._own
+        if not np.array_equal(getattr(own, "coefficients", None), coefficients):  # type: ignore[arg-type]
+            own.coefficients = own.hierarchy = None  # free the old before making the new
+            own.hierarchy, own.coefficients = self._prepare(coefficients), coefficients.copy()
+        solution, unfinished = own.hierarchy.solve(
+            heads[self._free], tol=TOLERANCE, maxiter=MOST_ITERATIONS, accel="cg", return_info=True
+        )
+        if unfinished:
+            raise ForwardError(f"conjugate gradients did not converge in {MOST_ITERATIONS} steps")
+        heads[self._free] = solution
+
+    def _prepare(self, coefficients: np.ndarray) -> object:
+        import pyamg
+        from scipy import sparse
+
+        diagonal, *links = coefficients[:-1].reshape(4, -1)
+        matrix = sparse.diags(diagonal, format="csr")
+        for stride, values in zip(self._strides, links, strict=True):
+            if values.any():
+                matrix += sparse.diags([values[:-stride]] * 2, [stride, -stride], format="csr")
+        # Classical coarsening follows jumps in conductivity, and draws no random numbers.
+        return pyamg.ruge_stuben_solver(
+            matrix[self._free][:, self._free], CF=("RS", {"second_pass": True}), coarse_solver="splu"
+        )

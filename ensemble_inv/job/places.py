@@ -1,0 +1,114 @@
+"""Where the rows of a table are: by their own coordinates, or by the name of a well."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ensemble_inv.core.errors import InputError, suggest
+from ensemble_inv.io import Table
+from ensemble_inv.io.columns import exact
+
+if TYPE_CHECKING:
+    from ensemble_inv.job.problem import Problem
+
+
+class Site(NamedTuple):
+    """A named place. Elevations are NaN if not known."""
+
+    name: str
+    x: float
+    y: float
+    z: float = np.nan
+    surface: float = np.nan
+
+
+class Places(NamedTuple):
+    names: list[str]
+    x: np.ndarray
+    y: np.ndarray
+    z: np.ndarray
+    surface: np.ndarray
+    cells: np.ndarray
+
+
+def named_sites(problem: "Problem") -> dict[str, Site]:
+    """By `exact` name: the job's table of wells, then its pumping wells, then its boreholes."""
+    job, sites = problem.job, dict[str, Site]()
+    if job.wells is not None:
+        table = job.wells.read()
+        table.column("name")
+        for row, site in enumerate(_own_sites(table)):
+            earlier = sites.setdefault(exact(site.name), site)
+            if site.name and not np.array_equal(earlier[1:], site[1:], equal_nan=True):
+                raise InputError(f"{table.where(row)}: {site.name} has two places. Keep one.")
+    for well in job.flow.well if job.flow is not None else ():
+        middle = np.mean(well.screen or (np.nan if well.z is None else well.z))
+        sites.setdefault(exact(well.name or ""), Site(well.name or "", well.x, well.y, float(middle)))
+    if job.geology is not None and job.geology.hard_data is not None:
+        table = job.geology.hard_data.read()
+        for site in _own_sites(table) if table.has("x") else ():
+            sites.setdefault(exact(site.name), site._replace(z=np.nan))
+    return {key: site for key, site in sites.items() if key and not np.isnan(site.x + site.y)}
+
+
+def _own_sites(table: Table) -> list[Site]:
+    x, y = (table.numbers(table.column(axis)) for axis in "xy")
+    z, surface = table.numbers(table.find("z")), table.numbers(table.find("surface"))
+    if table.has("depth") or table.has("from"):  # beside a depth, an elevation is the ground's
+        surface, z = np.where(np.isnan(surface), z, surface), np.full(len(table), np.nan)
+        z = surface - table.numbers(table.find("depth"))
+    return list(map(Site, table.text(table.find("name")), x, y, z, surface))
+
+
+def place_rows(problem: "Problem", table: Table, name: str | None = None) -> Places:
+    """Names and coordinates, with no cells yet. `name` is for rows that have none."""
+    names = [own or name or "" for own in table.text(table.find("name"))]
+    points = np.full((len(table), 4), np.nan)
+    if table.has("x") or table.has("y") or not any(names):
+        points = np.array([site[1:] for site in _own_sites(table)])
+    else:
+        points[:, 2] = table.numbers(table.find("z"))
+    sites, depths = problem.sites, table.numbers(table.find("depth"))
+    for row, (label, point) in enumerate(zip(names, points, strict=True)):
+        site = sites.get(exact(label))
+        if np.isnan(point[:2]).all() and site is not None:
+            point[:2] = site.x, site.y
+        if np.isnan(point[:2]).any():
+            known = suggest(label, [site.name for site in sites.values()]) if label else ""
+            raise InputError(
+                f"{table.where(row)}: {label or 'this row'} has no x and y. Give them, or list the "
+                f'well in a table named at the top of the job by wells = "wells.csv". {known}'.strip()
+            )
+        if site is not None and np.isnan(point[3]):
+            point[3] = site.z if np.isnan(site.surface) else site.surface
+        if np.isnan(point[2]):
+            point[2] = point[3] - depths[row] if table.has("depth") else site.z if site else np.nan
+    x, y, z, surface = points.T
+    return Places(names, x, y, z, surface, np.full(len(table), -1))
+
+
+def locate_rows(problem: "Problem", table: Table, name: str | None = None) -> Places:
+    """Like `place_rows`, with each row's cell."""
+    places = place_rows(problem, table, name)
+    cells = problem.grid.locate(
+        places.x,
+        places.y,
+        places.z,
+        describe=lambda row: f"{table.where(row)}: {places.names[row] or 'the point'}",
+    )
+    return places._replace(cells=cells)
+
+
+def without_empty(problem: "Problem", table: Table, *roles: str) -> tuple[Table, np.ndarray]:
+    """The rows that have a number in a column, and those numbers. The rest are counted."""
+    values = table.numbers(table.column(*roles))
+    return drop_rows(problem, table, np.isnan(values)), values[~np.isnan(values)]
+
+
+def drop_rows(problem: "Problem", table: Table, is_empty: np.ndarray) -> Table:
+    problem.notes += table.notes
+    if is_empty.all():
+        raise InputError(f"{table.label}: every value is empty. Fill some in.")
+    if is_empty.any():
+        problem.notes.append(f"{table.title}: dropped {is_empty.sum()} of {len(table)} rows as empty.")
+    return table.keep(~is_empty)

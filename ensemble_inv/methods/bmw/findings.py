@@ -1,0 +1,169 @@
+"""What the chains found, in figures and in plain words."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ensemble_inv.methods import diversity
+from ensemble_inv.methods.bmw.sampler import OUTCOMES, BmwSampler
+from ensemble_inv.methods.members import unstack
+from ensemble_inv.methods.stages import Conclusion, Results, Table
+from ensemble_inv.methods.statistics import counted, describe_members, describe_prior
+
+MIXED = 1.1
+FEW_DISTINCT = 20
+_TRACED = ("tested_misfit", "misfit", "temperature", "window", "outcome", "flow_runs", "matching_cells")
+
+
+def conclude(sampler: BmwSampler, results: Results) -> Conclusion:
+    geology, members, states = sampler.geology, results["stack"], results["chains"]
+    maps, summary = describe_members(members, geology.codes, geology.active, sampler.reference)
+    history = trace_history(results["chains/trace"])
+    counts = np.bincount(history["outcome"].values[:, 1:].ravel() + 1, minlength=6)[1:].tolist()
+    progress = ["iteration", "best_misfit", "stacked", "calm", "improved_at", "runs", "swaps"]
+    chains = unstack(states, np.arange(len(states)), progress)
+    summary |= {
+        "mode": "anneal" if sampler.settings.sampling is None else "posterior",
+        "best_misfit": min(float(chain["best_misfit"]) for chain in chains),
+        "prior": describe_prior(results["prior"], geology, sampler.reference),
+        "proposals": dict(zip(OUTCOMES, counts, strict=True)),
+        "flow_runs_saved": counts[OUTCOMES.index("proxy")] + counts[OUTCOMES.index("unchanged")],
+        "chains": [
+            {
+                "best_misfit": float(chain["best_misfit"]),
+                "members": int(chain["stacked"]),
+                "iterations": int(chain["iteration"]),
+                "flow_runs": int(chain["runs"]),
+                "stopped_by": sampler.stopped_by(chain),
+            }
+            for chain in chains
+        ],
+    }
+    if sampler.settings.sampling is None:
+        summary["stack_threshold"] = sampler.threshold
+    else:
+        summary["swaps"] = sum(int(chain["swaps"]) for chain in chains)
+    if "head_rmse" in results["best"].columns:
+        summary["head_rmse"] = float(np.median(results["best"].read("head_rmse")))
+    if len(members):
+        rows, sample = diversity.sample_of(members, geology)
+        mixing = diversity.mixing(sample, members.read("chain")[rows])
+        prior = diversity.sample_of(results["prior"], geology)[1]
+        summary["distinct_members"] = diversity.count_distinct(sample, prior)
+        summary["r_hat"] = mixing.r_hat
+        summary["effective_sample_size"] = float(np.minimum(mixing.effective_size, len(members)))
+        history = history.merge(_stack_moments(members, geology.variable, geology.active))
+    conclusion = Conclusion({"history": history, "statistics": maps}, summary)
+    _judge_fit(sampler, conclusion)
+    if len(members):
+        _judge_spread(sampler, conclusion)
+    return conclusion
+
+
+def trace_history(trace: Table) -> xr.Dataset:
+    """``(chain, iteration)`` arrays; NaN or -1 after a chain has stopped."""
+    chain, iteration = trace.read("chain"), trace.read("iteration")
+    coordinates = {"chain": np.arange(chain.max() + 1), "iteration": np.arange(iteration.max() + 1)}
+    history = xr.Dataset(coords=coordinates)
+    for name in _TRACED:
+        values = trace.read(name)
+        is_float = values.dtype.kind == "f"
+        if not is_float or not np.isnan(values).all() or name == "tested_misfit":
+            table = np.full([*map(len, coordinates.values())], np.nan if is_float else -1, values.dtype)
+            table[chain, iteration] = values
+            history[name] = (("chain", "iteration"), table)
+    history["outcome"].attrs = {"flag_values": list(range(5)), "flag_meanings": " ".join(OUTCOMES)}
+    return history
+
+
+def _stack_moments(members: Table, variable: str, active: np.ndarray) -> xr.Dataset:
+    """Equation 4's average and variance of each chain's mean field, as its stack grows."""
+    chains, moments = members.read("chain"), []
+    fields = (field for block in members.blocks(variable) for field in block)
+    total, count = np.zeros(np.count_nonzero(active)), 0
+    for member, field in enumerate(fields):
+        if member and chains[member] != chains[member - 1]:
+            total, count = 0 * total, 0
+        total, count = total + field[active], count + 1
+        moments.append((total.mean() / count, total.var() / count**2))
+    mean, variance = np.transpose(moments)
+    return xr.Dataset({"stack_mean": ("member", mean), "stack_variance": ("member", variance)})
+
+
+def _judge_fit(sampler: BmwSampler, conclusion: Conclusion) -> None:
+    summary, verdict, warnings = conclusion.summary, conclusion.verdict, conclusion.warnings
+    chains, threshold, best = summary["chains"], sampler.threshold, summary["best_misfit"]
+    fitting = sum(chain["best_misfit"] < threshold for chain in chains)
+    prior = summary["prior"].get("median_misfit", np.nan)
+    if summary["mode"] == "posterior" and summary["members"]:
+        median = summary["median_misfit"]
+        summary["fit"] = bool(median < threshold)
+        verdict.append(
+            f"The readings are {'' if summary['fit'] else 'not '}fitted within their errors: the "
+            f"median misfit is {median:.3g} (prior: {prior:.3g}), and noise alone explains up to "
+            f"{threshold:.3g}."
+        )
+        if not summary["fit"]:
+            warnings.append("Lengthen method.posterior.burn_in, or check the sigmas and the image.")
+    elif summary["members"]:
+        summary["fit"] = True
+        verdict.append(
+            f"The readings are fitted: {fitting} of {counted(len(chains), 'chain')} got under the "
+            f"misfit of {threshold:.3g}. The best is {best:.3g}; the prior's median is {prior:.3g}."
+        )
+        if fitting < len(chains):
+            warnings.append(
+                f"{counted(len(chains) - fitting, 'chain')} gave no member. For more, use "
+                "'ensemble-inv extend' with a larger method.iterations."
+            )
+    else:
+        summary["fit"] = False
+        verdict.append(
+            f"The stack is empty: no chain got under the misfit of {threshold:.3g}. The best is "
+            f"{best:.3g}. Each chain's best field is kept in the group 'best'."
+        )
+        warnings.append(_advice_for_empty(summary))
+    if sampler.settings.stack_threshold is None and not sampler.physics.observations.has_sigma.all():
+        warnings.append(
+            "Some readings have no sigma, so an error of 1 was taken to be a fit. Give their sigma."
+        )
+    stops = Counter(chain["stopped_by"] for chain in chains if chain["stopped_by"] != "iterations")
+    verdict += [f"{counted(count, 'chain')} ended by stop.{rule}." for rule, count in stops.items()]
+    if summary["proposals"]["proxy"]:
+        verdict.append(f"The proxies saved {counted(summary['proposals']['proxy'], 'flow run')}.")
+
+
+def _advice_for_empty(summary: dict[str, Any]) -> str:
+    if np.isinf(summary["best_misfit"]):
+        return "No field passed the proxies and could be solved. Widen their bounds, or see failures/."
+    return (
+        "To fill the stack, raise method.iterations (with 'ensemble-inv extend'), leave window and "
+        f"cooling out so that they adapt, or raise method.stack_threshold above {summary['best_misfit']:.3g}."
+    )
+
+
+def _judge_spread(sampler: BmwSampler, conclusion: Conclusion) -> None:
+    summary, verdict, warnings = conclusion.summary, conclusion.verdict, conclusion.warnings
+    distinct, r_hat, size = summary["distinct_members"], summary["r_hat"], summary["effective_sample_size"]
+    summary["converged"] = bool(r_hat < MIXED)
+    verdict.append(
+        f"Of {counted(summary['members'], 'member')}, {distinct} "
+        f"{'is' if distinct == 1 else 'are'} really distinct."
+    )
+    if np.isnan(r_hat):
+        verdict.append("There are too few members to tell whether the chains have converged.")
+    else:
+        state = "have converged" if r_hat < MIXED else "have not converged on one distribution"
+        verdict.append(
+            f"The chains {state} (R-hat {r_hat:.2f}; under {MIXED} is good), and are worth about "
+            f"{counted(round(size), 'independent member')}."
+        )
+    if np.fmin(distinct, size) < FEW_DISTINCT:
+        warnings.append(
+            "Members of one chain are near copies, so these few understate the uncertainty. Raise "
+            f"method.chains to {max(2 * FEW_DISTINCT, 2 * sampler.settings.chains)} or more."
+        )
+    elif summary["mode"] == "posterior" and not summary["converged"]:
+        warnings.append("Each chain has seen only part of the posterior. Raise method.iterations.")

@@ -1,0 +1,87 @@
+"""The stages of a BMW inversion: the prior, the chains, their best fields, and the stack."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from ensemble_inv.methods.bmw import findings
+from ensemble_inv.methods.bmw.sampler import BmwSampler
+from ensemble_inv.methods.members import evaluate_members, prior_stage, stack, unstack
+from ensemble_inv.methods.stages import Batch, ChainStage, Conclusion, MemberStage, Results, Row, Stage, Table
+from ensemble_inv.core.streams import stream
+
+
+@dataclass(frozen=True, eq=False)
+class Bmw:
+    sampler: BmwSampler
+
+    def stages(self, results: Results) -> Iterator[Stage]:
+        sampler, settings = self.sampler, self.sampler.settings
+        yield prior_stage(sampler.geology, sampler.physics, sampler.seed, settings.prior_members)
+        speculate = settings.sampling is None or settings.sampling.temperatures == 1
+        yield ChainStage("chains", "Running chains", settings.chains, sampler, settings.iterations, speculate)
+        states, log = results["chains"], results.get("chains/stack")
+        version = f"{len(states)} chains, {states.read('iteration').sum()} iterations"
+        yield MemberStage(
+            "best",
+            "Keeping each chain's best",
+            settings.chains,
+            lambda chains: self._best(states, chains),
+            group="best",
+            version=version,
+        )
+        order = cache(lambda: np.argsort(log.read("chain"), kind="stable") if log else np.arange(0))
+        yield MemberStage(
+            "stack",
+            "Gathering the stack",
+            len(log or ()),
+            lambda members: self._stack(states, log, order()[members], members),
+            group="",
+            version=version,
+        )
+
+    def conclude(self, results: Results) -> Conclusion:
+        return findings.conclude(self.sampler, results)
+
+    def _best_rows(self, states: Table, chains: np.ndarray) -> list[Row]:
+        names = {f"best_{name}": name for name in self.sampler.columns} | {"improved_at": "iteration"}
+        rows = zip(chains, unstack(states, chains, names), strict=True)
+        return [{names[key]: row[key] for key in row} | {"chain": np.int32(at)} for at, row in rows]
+
+    def _best(self, states: Table, chains: np.ndarray) -> Batch:
+        rows = self._best_rows(states, chains)
+        if self._reference_heads is not None:
+            for row in rows:
+                gaps = self._heads(row[self.sampler.geology.variable], row.get("conductivity")) - self._reference_heads
+                known = gaps[~np.isnan(gaps)]
+                row["head_rmse"] = np.sqrt(np.mean(known**2)) if len(known) else np.float64(np.nan)
+        return self._published(rows, chains)
+
+    def _stack(self, states: Table, log: Table | None, rows: np.ndarray, members: np.ndarray) -> Batch:
+        if log is not None:
+            return self._published(unstack(log, rows), members)
+        like = self._published(self._best_rows(states, np.arange(1)), np.arange(1)).rows
+        return Batch({name: column[:0] for name, column in like.items()})
+
+    def _published(self, rows: list[Row], members: np.ndarray) -> Batch:
+        sampler = self.sampler
+        for row in rows if len(sampler.geology.simulators) == 1 else ():
+            del row["image"]
+        if sampler.physics.keep_heads:
+            return evaluate_members(rows, members, sampler.physics, sampler.seed)
+        return Batch(stack(rows))
+
+    @cached_property
+    def _reference_heads(self) -> np.ndarray | None:
+        sampler = self.sampler
+        if sampler.reference is None or not sampler.physics.gives_heads:
+            return None
+        return self._heads(sampler.reference, None)
+
+    def _heads(self, field: np.ndarray, conductivity: np.ndarray | None) -> np.ndarray:
+        physics = self.sampler.physics
+        if conductivity is None:
+            conductivity = physics.properties.conductivity(field, stream(self.sampler.seed, "reference"))
+        return np.asarray(physics.evaluate(field, conductivity, "scoring", heads=True).row["head"])

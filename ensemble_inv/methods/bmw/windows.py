@@ -1,0 +1,46 @@
+"""Where a window falls, and how large it is."""
+
+import numpy as np
+
+from ensemble_inv.methods.bmw.settings import Size, Windows
+
+SHARES_OF_GRID = (0.04, 0.08, 0.16, 0.32, 0.56)
+EXPLORATION = 0.3
+"""The share of windows whose size is drawn evenly, whatever has paid so far."""
+MEMORY = 0.97
+
+
+class WindowChoice:
+    """A list of ``(z, y, x)`` sizes. Unless the user gave their chances, those adapt."""
+
+    def __init__(self, given: Size | Windows | None, active: np.ndarray) -> None:
+        self._shape, self._cells = active.shape, np.flatnonzero(active)
+        self.adapts = given is None
+        weights = None
+        if given is None:
+            sizes = np.unique(np.ceil(np.outer(SHARES_OF_GRID, active.shape)), axis=0)
+        else:
+            listed, weights = (given.sizes, given.weights) if isinstance(given, Windows) else ([given], None)
+            sizes = np.array([[s] * 3 if isinstance(s, int) else [*s, len(active)][2::-1] for s in listed])
+        self.sizes: list[list[int]] = sizes.astype(int).tolist()
+        chances = np.array(weights or [1.0] * len(sizes))
+        self._fixed = np.cumsum(chances / chances.sum())
+
+    def thresholds(self, merits: np.ndarray) -> np.ndarray:
+        """Cumulative chances of the sizes, given what each has lately gained in a try."""
+        if not self.adapts or not merits.any():
+            return self._fixed
+        return np.cumsum(EXPLORATION / len(merits) + (1 - EXPLORATION) * merits / merits.sum())
+
+    def window(self, size: int, rng: np.random.Generator, around: int = -1) -> np.ndarray:
+        """A box centred on any active cell; or one that comes near the cell `around`."""
+        sides = self.sizes[size]
+        cell = self._cells[rng.integers(len(self._cells))] if around < 0 else around
+        centre = np.unravel_index(cell, self._shape)
+        if around >= 0:
+            moved = centre + np.rint(rng.standard_normal(3) * sides * 0.6).astype(int)
+            centre = moved.clip(0, np.array(self._shape) - 1)
+        window = np.zeros(self._shape, bool)
+        starts = [int(middle) - side // 2 for middle, side in zip(centre, sides, strict=True)]
+        window[tuple(slice(max(0, at), at + side) for at, side in zip(starts, sides, strict=True))] = True
+        return window

@@ -1,0 +1,101 @@
+"""The comparison model method alone: transmissivity from a head map."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from ensemble_inv.core.observations import Observations
+from ensemble_inv.methods.comparison import Comparison, MeasuredHeads, inner_cells, root_mean_square
+from ensemble_inv.methods.stages import SPACE, Batch, ChainStage, Conclusion, MemberStage, Results, Row, Stage, Step
+from ensemble_inv.methods.statistics import counted
+
+
+@dataclass(frozen=True, eq=False)
+class Cmm:
+    """A method, and the sampler of its one chain, whose states are the iterations."""
+
+    comparison: Comparison
+    measured: MeasuredHeads
+    observations: Observations
+    iterations: int
+    tolerance: float | None
+    margin: int
+    keep_heads: bool = False
+    true_transmissivity: np.ndarray | None = None
+
+    def stages(self, results: Results) -> Iterator[Stage]:
+        yield ChainStage("cmm", "Comparing models", 1, self, self.iterations, speculate=False)
+        log = results["cmm/iterations"]
+        names = [name for name in log.columns if name in ("transmissivity", "head", "simulated", "misfit")]
+        yield MemberStage(
+            "result",
+            "Storing the iterations",
+            len(log),
+            lambda rows: Batch({name: log.read(name, rows) for name in names}),
+            group="",
+            row_dimension="iteration",
+        )
+
+    @cached_property
+    def _head_map(self) -> np.ndarray:
+        return self.measured.as_map(self.comparison)
+
+    def start(self, chain: int) -> Step:
+        return self._step(self.comparison.start(), 0, np.inf)
+
+    def propose(self, chain: int, state: Row, ahead: int) -> Step:
+        updated = self.comparison.update(state["transmissivity"], state["heads"], self._head_map)
+        return self._step(updated, int(state["iteration"]) + 1, state["head_rmse"])
+
+    def advance(self, chain: int, state: Row, proposal: Step) -> Step:
+        return proposal
+
+    def remaining(self, state: Row) -> int:
+        return 0 if self._has_settled(state) else self.iterations - int(state["iteration"])
+
+    def headline(self, states: Sequence[Row]) -> dict[str, float]:
+        return {"head RMSE": float(states[0]["head_rmse"])}
+
+    def _has_settled(self, state: Row) -> bool:
+        return self.tolerance is not None and state["head_rmse"] >= (1 - self.tolerance) * state["earlier_rmse"]
+
+    def _step(self, transmissivity: np.ndarray, iteration: int, earlier_rmse: float) -> Step:
+        heads = self.comparison.needed_heads(transmissivity, f"iteration {iteration}")
+        active, row = self.comparison.grid.active, {"transmissivity": transmissivity}
+        for suffix, cells in (("", active), ("_inner", inner_cells(active, self.margin))):
+            figures = {"head_rmse": root_mean_square((heads - self._head_map)[cells])}
+            if self.true_transmissivity is not None:
+                errors = np.log10(self.true_transmissivity[cells] / transmissivity[cells])
+                moments = {"lambda": errors, "lambda_abs": np.abs(errors), "lambda_squared": errors**2}
+                figures |= {name: values.mean() if len(values) else np.nan for name, values in moments.items()}
+            row |= {name + suffix: np.float64(value) for name, value in figures.items()}  # type: ignore[misc]
+        if len(self.observations):
+            simulated = heads.ravel()[self.observations.cell]
+            row |= {"simulated": simulated, "misfit": self.observations.misfit(simulated)}
+        if self.keep_heads:
+            row["head"] = heads[None]
+        state = {name: row[name] for name in ("transmissivity", "head_rmse")}
+        state |= {"heads": heads, "iteration": np.int64(iteration), "earlier_rmse": np.float64(earlier_rmse)}  # type: ignore[dict-item]
+        return Step(state, {"iterations": row}, forward_runs=1)
+
+    def conclude(self, results: Results) -> Conclusion:
+        log = results["cmm/iterations"]
+        figures = {name: log.read(name) for name in log.columns if name.startswith(("head_", "lambda"))}
+        history = xr.Dataset({name: ("iteration", values) for name, values in figures.items()})
+        history["iteration"] = np.arange(len(log))
+        maps = xr.Dataset({"head_map": (SPACE, self._head_map), "head": (SPACE, results["cmm"].read("heads")[0])})
+        summary = {name: float(values[-1]) for name, values in figures.items()}
+        errors, done = figures["head_rmse"], len(log) - 1
+        summary |= {"iterations": done, "margin": self.margin, "fit": bool(errors[-1] < errors[0])}
+        still_falling = errors[-1] < 0.98 * errors[-2]
+        verdict = [
+            f"In {counted(done, 'iteration')} the head error (RMSE) went from {errors[0]:.3g} to "
+            f"{errors[-1]:.3g}. It {'is still falling' if still_falling else 'has stopped falling'}.",
+            "This is one estimate, with no uncertainty. For an ensemble, use method 'hybrid'.",
+        ]
+        best = int(np.argmin(errors))
+        warnings = [f"Iteration {best} fits better than the last. Use it, or lower method.damping."]
+        return Conclusion({"history": history, "statistics": maps}, summary, verdict, warnings * (best < done))

@@ -1,0 +1,116 @@
+"""The comparison model method's update (Comunian and Giudici, 2018, equation 1), and head maps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ensemble_inv.core.errors import ForwardError, RunError
+from ensemble_inv.core.protocols import HeadModel, Properties
+from ensemble_inv.grid import Grid
+
+MOST_BOUNDARY_POINTS = 200
+MOST_SPLINE_POINTS = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """A steady model of one layer, worked in transmissivity."""
+
+    grid: Grid
+    model: HeadModel
+    bounds: tuple[float, float]
+    initial: float
+    damping: float
+    weak_gradient: float
+    """Where the measured gradient is under this share of its median, the update fades out."""
+
+    @property
+    def thickness(self) -> np.ndarray:
+        grid = self.grid
+        return grid.dz[:, None, None] if grid.surfaces is None else np.diff(grid.surfaces, axis=0).clip(1e-9)
+
+    def start(self) -> np.ndarray:
+        return np.where(self.grid.active, self.initial, np.nan)
+
+    def heads(self, transmissivity: np.ndarray) -> np.ndarray:
+        conductivity = np.nan_to_num(transmissivity / self.thickness, nan=1.0)
+        return self.model.heads_at([Properties(conductivity, conductivity)], np.inf)[0]
+
+    def needed_heads(self, transmissivity: np.ndarray, what: str) -> np.ndarray:
+        """For a run without which the method cannot go on."""
+        try:
+            return self.heads(transmissivity)
+        except ForwardError as error:
+            raise RunError(f"The flow run for {what} failed: {error.reason}.\n{error.listing[-2000:]}") from None
+
+    def update(self, transmissivity: np.ndarray, heads: np.ndarray, measured: np.ndarray) -> np.ndarray:
+        """Keep the model's flux, and divide it by the measured gradient."""
+        ours, theirs = gradient_size(heads, self.grid), gradient_size(measured, self.grid)
+        floor = self.weak_gradient * np.nanmedian(theirs) + np.finfo(float).tiny
+        ratio = np.nan_to_num(np.hypot(ours, floor) / np.hypot(theirs, floor), nan=1.0, posinf=1.0)
+        return np.clip(transmissivity * ratio**self.damping, *self.bounds)
+
+
+def gradient_size(heads: np.ndarray, grid: Grid) -> np.ndarray:
+    """Central differences, one-sided beside an edge or a gap; NaN where the head is."""
+    squares = np.where(np.isnan(heads), np.nan, 0.0)
+    for axis, name in ((1, "y"), (2, "x")):
+        slopes = np.diff(np.moveaxis(heads, axis, -1)) / np.diff(grid.centres(name))
+        padded = np.pad(slopes, [(0, 0), (0, 0), (1, 1)], constant_values=np.nan)
+        sides = np.array([padded[..., :-1], padded[..., 1:]])
+        mean = np.nansum(sides, axis=0) / (~np.isnan(sides)).sum(axis=0).clip(1)
+        squares += np.moveaxis(mean, -1, axis) ** 2
+    return np.sqrt(squares)
+
+
+def interpolate_heads(
+    grid: Grid, trend: np.ndarray, cells: np.ndarray, values: np.ndarray, fixed: np.ndarray
+) -> np.ndarray:
+    """A head map: a uniform aquifer's heads, plus a thin-plate spline through the residuals.
+
+    The residual is zero in the `fixed` cells, so the map meets the boundaries.
+    """
+    from scipy.interpolate import RBFInterpolator
+
+    fixed = np.setdiff1d(fixed[:: 1 + len(fixed) // MOST_BOUNDARY_POINTS], cells)
+    points = np.stack(np.meshgrid(grid.centres("x"), grid.centres("y")), axis=-1).reshape(-1, 2)
+    residuals = np.r_[values - trend.ravel()[cells], np.zeros(len(fixed))]
+    known = points[np.r_[cells, fixed]]
+    is_a_line = np.linalg.matrix_rank(known - known[0]) < 2
+    spline = RBFInterpolator(
+        known,
+        residuals,
+        neighbors=None if len(known) <= MOST_SPLINE_POINTS else 60,
+        kernel="linear" if is_a_line else "thin_plate_spline",
+    )
+    return np.asarray(trend + spline(points).reshape(trend.shape))
+
+
+@dataclass(frozen=True, eq=False)
+class MeasuredHeads:
+    """A head map; or readings at some cells, from which one is interpolated."""
+
+    values: np.ndarray
+    cells: np.ndarray | None
+    fixed: np.ndarray
+
+    def as_map(self, comparison: Comparison, truth: np.ndarray | None = None) -> np.ndarray:
+        """The map; or the one that the same survey would give of the heads `truth`."""
+        if self.cells is None:
+            return self.values if truth is None else np.where(np.isnan(self.values), np.nan, truth)
+        values = self.values if truth is None else truth.ravel()[self.cells]
+        trend = comparison.needed_heads(comparison.start(), "a uniform aquifer")
+        wet = ~np.isnan(values - trend.ravel()[self.cells])
+        return interpolate_heads(comparison.grid, trend, self.cells[wet], values[wet], self.fixed)
+
+
+def inner_cells(active: np.ndarray, margin: int) -> np.ndarray:
+    """The active cells at least `margin` cells from the grid's sides."""
+    inner = np.zeros_like(active)
+    inner[:, margin : active.shape[1] - margin, margin : active.shape[2] - margin] = True
+    return inner & active
+
+
+def root_mean_square(gaps: np.ndarray) -> float:
+    known = gaps[~np.isnan(gaps)]
+    return float(np.sqrt(np.mean(known**2))) if len(known) else np.nan

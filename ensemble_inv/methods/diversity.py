@@ -1,0 +1,59 @@
+"""How much an ensemble really holds: distinct members, R-hat and effective sample size."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ensemble_inv.methods.geology import Geology
+from ensemble_inv.methods.stages import Table
+
+MOST_MEMBERS, MOST_CELLS = 2000, 2500
+NEAR_COPY = 0.25
+"""Members are near copies if they differ by less than this share of what two prior members do."""
+
+
+def sample_of(table: Table, geology: Geology) -> tuple[np.ndarray, np.ndarray]:
+    """Evenly spaced rows, and their ``(row, feature)`` values at some cells; facies as indicators."""
+    rows = np.unique(np.linspace(0, len(table) - 1, min(len(table), MOST_MEMBERS)).astype(int))
+    cells = np.random.default_rng(0).permutation(np.flatnonzero(geology.active))[:MOST_CELLS]
+    pieces = np.array_split(rows, 1 + len(rows) * geology.active.size // 2**22)
+    read = (table.read(geology.variable, piece) for piece in pieces if len(piece))
+    values = np.concatenate([block.reshape(len(block), -1)[:, cells] for block in read])
+    if geology.codes is not None:
+        codes = geology.codes[1:] if len(geology.codes) == 2 else geology.codes
+        values = (values[:, : MOST_CELLS // len(codes) * 2, None] == codes).reshape(len(rows), -1)
+    return rows, (values - values.mean(axis=0) * (geology.codes is None)).astype(np.float32)
+
+
+def count_distinct(sample: np.ndarray, prior: np.ndarray) -> int:
+    """Members taken in order, each counted unless it is a near copy of one already counted."""
+    squares = (sample**2).sum(axis=1)
+    apart = squares[:, None] + squares - 2 * sample @ sample.T
+    limit = NEAR_COPY * 2 * prior.var(axis=0, ddof=len(prior) > 1).sum()
+    counted: list[int] = []
+    for member, distances in enumerate(apart):
+        if (distances[counted] > limit).all():
+            counted.append(member)
+    return len(counted)
+
+
+class Mixing(NamedTuple):
+    r_hat: float
+    effective_size: float
+
+
+def mixing(sample: np.ndarray, chains: np.ndarray) -> Mixing:
+    """Split R-hat, with variances pooled over the features, and the effective size by batch means.
+
+    Both are NaN if no chain has four members, or if nothing varies.
+    """
+    runs = [sample[chains == chain] for chain in np.unique(chains)]
+    halves = [half for run in runs if len(run) >= 4 for half in np.array_split(run, 2)]
+    if not halves or not sample.var(axis=0).any():
+        return Mixing(np.nan, np.nan)
+    length = len(halves) / sum(1 / len(half) for half in halves)
+    within = np.mean([half.var(axis=0, ddof=1).sum() for half in halves])
+    between = np.var([half.mean(axis=0) for half in halves], axis=0, ddof=1).sum()
+    total = within * (length - 1) / length + between
+    with np.errstate(divide="ignore"):
+        return Mixing(float(np.sqrt(total / within)), float(len(halves) * total / between))

@@ -1,0 +1,101 @@
+"""The stages of EnPAT: at each reading time, forecast every member and then rebuild it."""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ensemble_inv.core.errors import ForwardError
+from ensemble_inv.core.streams import stream
+from ensemble_inv.methods.enpat import findings
+from ensemble_inv.methods.enpat.settings import EnpatSettings
+from ensemble_inv.methods.enpat.update import Update
+from ensemble_inv.methods.geology import Geology
+from ensemble_inv.methods.members import evaluate_members, prior_stage, unstack
+from ensemble_inv.methods.physics import Physics
+from ensemble_inv.methods.stages import SPACE, Batch, Conclusion, Failure, MemberStage, Results, Stage, Table
+
+
+class Assimilation(NamedTuple):
+    time: float
+    rows: np.ndarray
+    """The readings at that time."""
+
+
+@dataclass(frozen=True, eq=False)
+class Enpat:
+    settings: EnpatSettings
+    geology: Geology
+    physics: Physics
+    seed: int
+    steps: list[Assimilation]
+    conductive_code: int | None = None
+    reference: np.ndarray | None = None
+
+    def stages(self, results: Results) -> Iterator[Stage]:
+        readings, count, geology = self.physics.observations, self.settings.members, self.geology
+        everything = _digest(readings.cell, readings.time, readings.value, readings.precision, self.physics.head_model.times)
+        prior = prior_stage(geology, self.physics, self.seed, count)
+        yield MemberStage(prior.name, prior.label, count, prior.compute, "prior", version=everything)
+        latest, version = "prior", ""
+        for number, step in enumerate(self.steps, 1):
+            # A step stays valid for as long as the readings up to it do.
+            version = _digest(version, step.time, readings.cell[step.rows], readings.value[step.rows])
+            label, fields = f"Step {number} of {len(self.steps)}", results[latest]
+            yield MemberStage(
+                f"forecast-{number}",
+                f"{label}, forecasting",
+                count,
+                partial(self._forecast, fields, step),
+                dimensions={"forecast": SPACE},
+                version=version,
+            )
+            update = cache(partial(self._update, fields, results[f"forecast-{number}"], step))
+            latest = f"step-{number}"
+            rebuild = partial(self._rebuild, update, number)
+            yield MemberStage(latest, f"{label}, matching", count, rebuild, f"step_{number}", version=version)
+        last = results[latest]
+        yield MemberStage(
+            "posterior",
+            "Forecasting with the result",
+            count,
+            lambda members: evaluate_members(unstack(last, members), members, self.physics, self.seed),
+            "",
+            version=_digest(version, everything),
+        )
+
+    def conclude(self, results: Results) -> Conclusion:
+        return findings.conclude(self, results)
+
+    def _forecast(self, fields: Table, step: Assimilation, members: np.ndarray) -> Batch:
+        """From time zero, since a rebuilt member has no heads of its own."""
+        physics, model = self.physics, self.physics.head_model
+        is_drawdown = physics.observations.kind[step.rows[0]] == "drawdown"
+        heads, failures = np.full((len(members), *self.geology.active.shape), np.nan), []
+        for at, field in enumerate(fields.read(self.geology.variable, members)):
+            conductivity = physics.properties.conductivity(field, stream(self.seed, "properties", members[at]))
+            properties = [physics.properties.properties(field, conductivity)]
+            try:
+                forecast = model.heads_at(properties, step.time)[0]
+                heads[at] = model.heads_at(properties, 0.0)[0] - forecast if is_drawdown else forecast
+            except ForwardError as error:
+                failures.append(Failure(f"member {members[at]}", error.reason, error.listing))
+        return Batch({"forecast": heads.astype(np.float32)}, failures, len(members))
+
+    def _update(self, fields: Table, forecast: Table, step: Assimilation) -> Update:
+        readings = self.physics.observations
+        cells, which = np.unique(readings.cell[step.rows], return_inverse=True)
+        values = np.bincount(which, readings.value[step.rows]) / np.bincount(which)
+        ensemble = fields.read(self.geology.variable), forecast.read("forecast")
+        return Update(self.settings, self.geology, *ensemble, cells, values)
+
+    def _rebuild(self, update: Callable[[], Update], number: int, members: np.ndarray) -> Batch:
+        fields = [update().member(stream(self.seed, "update", number, member)) for member in members]
+        return Batch({self.geology.variable: np.array(fields)})
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(repr([np.asarray(part).tolist() for part in parts]).encode()).hexdigest()[:16]

@@ -1,0 +1,139 @@
+"""One assimilation step: from an ensemble, its forecast and the readings to new members."""
+
+import numpy as np
+
+from ensemble_inv.core.bits import kernel_state
+from ensemble_inv.core.errors import RunError
+from ensemble_inv.methods.enpat.search import FIELD, HEAD, LANES, WORDS, Library, Pattern, Rules, rebuild
+from ensemble_inv.methods.enpat.settings import EnpatSettings
+from ensemble_inv.methods.geology import Geology
+from ensemble_inv.mps import lattice
+from ensemble_inv.mps.base import as_indices
+from ensemble_inv.mps.lattice import UNKNOWN
+from ensemble_inv.mps.repair import Specks
+
+RESOLUTION = 1e-3
+"""Heads closer than this share of the readings' spread count as equal, so that noise has no rank."""
+POOLED_VALUES = 200_000
+
+
+class Ranks:
+    """Values as their rank in a pooled ensemble, from 0 to 254.
+
+    A member whose well sits in clay draws down by kilometres, and would flatten any linear scale.
+    """
+
+    def __init__(self, pooled: np.ndarray, resolution: float = 0.0) -> None:
+        self._resolution = resolution
+        sample = pooled.ravel()[:: (1 + pooled.size // POOLED_VALUES) | 1]
+        levels = (np.arange(UNKNOWN - 1) + 0.5) / (UNKNOWN - 1)
+        self._edges = np.nanquantile(self._rounded(sample), levels, method="nearest")
+
+    def _rounded(self, values: np.ndarray) -> np.ndarray:
+        return np.rint(values.astype(float) / self._resolution) if self._resolution else values
+
+    def of(self, values: np.ndarray) -> np.ndarray:
+        """A dry cell ranks lowest."""
+        rounded = np.nan_to_num(self._rounded(values), nan=-np.inf)
+        low, high = (np.searchsorted(self._edges, rounded, side) for side in ("left", "right"))  # type: ignore[call-overload]
+        return np.asarray((low + high) // 2, np.uint8)
+
+
+class Update:
+    """Built once a step in each process. `fields` and `heads` have members first."""
+
+    def __init__(
+        self,
+        settings: EnpatSettings,
+        geology: Geology,
+        fields: np.ndarray,
+        heads: np.ndarray,
+        read_cells: np.ndarray,
+        readings: np.ndarray,
+    ) -> None:
+        self._geology, self._fields, shape = geology, fields, geology.active.shape
+        self._specks = None
+        if settings.repair and geology.images and geology.codes is not None:
+            self._specks = [Specks(image, geology.codes) for image in geology.images]
+        solved = ~np.isnan(heads).all(axis=(1, 2, 3))
+        if not solved.any():
+            raise RunError("No member could be solved, so there is nothing to match. See failures/.")
+        spread = np.ptp(readings) or np.nanmedian(np.abs(heads[solved][:20] - readings[0]))
+        head_ranks = Ranks(heads, RESOLUTION * spread)
+        codes = geology.codes
+        encode = Ranks(fields).of if codes is None else lambda values: as_indices(values, codes)
+
+        border = (np.array(shape) > 1).astype(int)
+        self._nearest = _nearest_active(geology.active, border)
+        members = len(fields) + -len(fields) % (LANES * WORDS)
+        values = np.full((2, self._nearest.size, members), UNKNOWN, np.uint8)
+        for member in np.flatnonzero(solved):
+            values[FIELD, :, member] = encode(fields[member]).ravel()[self._nearest.ravel()]
+            values[HEAD, :, member] = head_ranks.of(heads[member]).ravel()[self._nearest.ravel()]
+        planes = np.empty((self._nearest.size, 0 if codes is None else len(codes), members // 64), np.uint64)
+        for facies in range(planes.shape[1]):
+            planes[:, facies] = _bits(values[FIELD] == facies)
+        around = np.concatenate([[[0, 0, 0]], lattice.nearest_offsets(border)])
+        self.library = Library(
+            values,
+            planes,
+            _bits(np.pad(solved, (0, members - len(solved)))),
+            lattice.flat_offsets(around, self._nearest.shape),
+            np.pad(geology.active, [(side, side) for side in border]).ravel(),
+        )
+
+        patterns = (settings.facies_pattern, settings.head_pattern)
+        margin = np.minimum(int(max(one.radius for one in patterns)), np.array(shape) - 1)
+        offsets = np.concatenate([[[0, 0, 0]], lattice.nearest_offsets(margin)])
+        lengths = np.linalg.norm(offsets, axis=1)
+        self._canvas = np.full((2, *(2 * margin + shape)), UNKNOWN, np.uint8)
+        self._inside = tuple(map(slice, margin, margin + shape))
+        self._canvas[FIELD][self._inside][geology.hard] = encode(geology.blank[geology.hard])
+        self._canvas[HEAD][self._inside][np.unravel_index(read_cells, shape)] = head_ranks.of(readings)
+        self.rules = Rules(
+            lattice.flat_offsets(offsets, self._canvas.shape[1:]),
+            lattice.flat_offsets(offsets, self._nearest.shape),
+            1 / lengths.clip(1),
+            tuple(int((lengths <= one.radius).sum()) for one in patterns),  # type: ignore[arg-type]
+            tuple(one.neighbours for one in patterns),  # type: ignore[arg-type]
+            tuple(float(one.threshold) for one in patterns),  # type: ignore[arg-type]
+            float(settings.head_weight),
+        )
+        self._open = geology.active & ~geology.hard
+        places = np.argwhere(self._open)
+        self._path = np.stack(
+            [
+                lattice.flat_offsets(places + margin, self._canvas.shape[1:]),
+                lattice.flat_offsets(places + border, self._nearest.shape),
+            ],
+            axis=1,
+        )
+        self._pilots = len(places) // 5 if settings.pilot_points is None else settings.pilot_points
+
+    def member(self, rng: np.random.Generator) -> np.ndarray:
+        """A new field."""
+        order, canvas = rng.permutation(len(self._path)), self._canvas.copy()
+        path, pattern = self._path[order], Pattern.room_for(self.library, self.rules)
+        rebuild(canvas.reshape(2, -1), path, self._pilots, self.library, self.rules, pattern, kernel_state(rng))
+        field, codes = self._geology.blank.copy(), self._geology.codes
+        if codes is None:
+            copied = self._fields.reshape(len(self._fields), -1)[path[:, 0], self._nearest.ravel()[path[:, 1]]]
+            field[self._open] = copied[np.argsort(order)]
+            return field
+        indices = canvas[FIELD][self._inside]
+        if self._specks:
+            indices = self._specks[0].absorb(indices, self._open)
+        field[self._open] = codes[indices[self._open]]
+        return field
+
+
+def _bits(mask: np.ndarray) -> np.ndarray:
+    return np.packbits(mask, axis=-1, bitorder="little").view("<u8")
+
+
+def _nearest_active(active: np.ndarray, border: np.ndarray) -> np.ndarray:
+    """For each cell of the bordered grid, the flat index of the nearest active cell."""
+    from scipy import ndimage
+
+    nearest = ndimage.distance_transform_edt(~active, return_distances=False, return_indices=True)
+    return np.pad(np.ravel_multi_index(tuple(nearest), active.shape), [(side, side) for side in border], "edge")
