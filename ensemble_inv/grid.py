@@ -133,10 +133,20 @@ class Grid:
             problem = f"lies outside the grid ({', '.join(spans)}{turned}). {self._advice(x, y, z)}"
         raise InputError(f"{describe(first)} ({place}) {problem}")
 
-    def locate_columns(self, x: ArrayLike, y: ArrayLike, describe: Callable[[int], str]) -> np.ndarray:
+    def locate_columns(
+        self, x: ArrayLike, y: ArrayLike, describe: Callable[[int], str]
+    ) -> np.ndarray:
         """Like `locate`, in plan: flat indices into one layer."""
         _, ny, nx = self.shape
-        plan = Grid(nx, ny, dx=self.dx, dy=self.dy, origin=self.origin, rotation=self.rotation, active=self.active.any(axis=0))
+        plan = Grid(
+            nx,
+            ny,
+            dx=self.dx,
+            dy=self.dy,
+            origin=self.origin,
+            rotation=self.rotation,
+            active=self.active.any(axis=0),
+        )
         return plan.locate(x, y, describe=describe)
 
     def column_levels(self, columns: np.ndarray) -> np.ndarray:

@@ -64,13 +64,12 @@ def check(
         problem = check_job(jobs[0])
         for other in jobs[1:]:
             check_job(other)
-        setup = describe_setup(problem)
-        print_overview(problem, setup, given.sweep)
+        print_overview(problem, given.sweep)
 
         from ensemble_inv.report import plot_setup
 
         picture = picture or Path(tempfile.mkdtemp(prefix="ensemble-inv-")) / "setup.png"
-        plot_setup(setup).savefig(picture, dpi=120)
+        plot_setup(describe_setup(problem)).savefig(picture, dpi=120)
         print(f"\nThe set-up is drawn in {picture}\n{job} is ready to run.")
 
 

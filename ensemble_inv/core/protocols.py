@@ -74,7 +74,7 @@ class PropertyModel(Protocol):
 
     @property
     def random(self) -> bool:
-        """Whether conductivity varies between members with the same facies, and so is stored."""
+        """Whether conductivity varies inside a facies, and so is stored with each member."""
         ...
 
     def conductivity(

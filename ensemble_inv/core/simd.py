@@ -53,7 +53,9 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any, vector: Vector) -
     if isinstance(kind, Vector):
         return value
     blank = context.get_value_type(vector)(ir.Undefined)
-    first = builder.insert_element(blank, context.cast(builder, value, kind, vector.dtype), _INDEX(0))
+    first = builder.insert_element(
+        blank, context.cast(builder, value, kind, vector.dtype), _INDEX(0)
+    )
     return builder.shuffle_vector(first, blank, ir.VectorType(_INDEX, vector.lanes)(None))
 
 
@@ -126,7 +128,9 @@ def _lanewise(
 
     def define(*kinds: Any) -> Any:
         vector = kinds[0]
-        if not isinstance(vector, Vector) or any(k != vector for k in kinds if isinstance(k, Vector)):
+        if not isinstance(vector, Vector) or any(
+            k != vector for k in kinds if isinstance(k, Vector)
+        ):
             return None
 
         def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:

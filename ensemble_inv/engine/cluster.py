@@ -3,8 +3,11 @@
 import contextlib
 import importlib.machinery
 import logging
+import os
 import sys
+import tempfile
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +20,7 @@ from distributed import Client, LocalCluster, Security, Status
 from ensemble_inv.core.errors import InputError, RunError, import_extra
 from ensemble_inv.engine.pool import DaskPool
 from ensemble_inv.engine.preload import START_METHOD
+from ensemble_inv.flow.modflow.running import SCRATCH_VARIABLE
 
 LOOPBACK = "127.0.0.1"
 # Ctrl-C reaches every process of the terminal. Only the driver should act on it.
@@ -112,7 +116,12 @@ def _await_file(path: Path, say: Callable[[str], None]) -> None:
 
 @contextlib.contextmanager
 def _local(workers: int, dashboard: int | None) -> Iterator[Client]:
-    with dask.config.set(LOCAL_CONFIG), _script_hidden(), _quiet():
+    # Workers are killed at the end, so their scratch files must lie in a folder of ours.
+    scratch = tempfile.TemporaryDirectory(
+        prefix="ensemble-inv-", dir=os.environ.get(SCRATCH_VARIABLE), ignore_cleanup_errors=True
+    )
+    with scratch, dask.config.set(LOCAL_CONFIG), _script_hidden(), _quiet():
+        warnings.filterwarnings("ignore", "Setting `dashboard` is discouraged")
         cluster = LocalCluster(
             n_workers=workers,
             threads_per_worker=1,
@@ -126,6 +135,8 @@ def _local(workers: int, dashboard: int | None) -> Iterator[Client]:
             memory_limit=0,
             silence_logs=logging.CRITICAL,
             preload=[IGNORE_CTRL_C],
+            local_directory=scratch.name,
+            env={SCRATCH_VARIABLE: scratch.name},
         )
         with cluster, Client(cluster, set_as_default=False) as client:
             try:

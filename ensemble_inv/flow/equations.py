@@ -52,12 +52,16 @@ class Equations:
         for axis, stride in enumerate(self.strides):
             if self._setup.grid.shape[axis] > 1:
                 along = horizontal if axis else vertical
-                _conduct(along, self._half_shapes[axis], self._joined[axis], stride, 1 + axis, values)
+                _conduct(
+                    along, self._half_shapes[axis], self._joined[axis], stride, 1 + axis, values
+                )
         if not (((horizontal > 0) & (vertical > 0)) | ~self._active).all():
             raise ForwardError("a conductivity is zero, negative or not a number")
         return values
 
-    def inflows(self, coefficients: np.ndarray, conductivity: np.ndarray, period: int) -> np.ndarray:
+    def inflows(
+        self, coefficients: np.ndarray, conductivity: np.ndarray, period: int
+    ) -> np.ndarray:
         """The right-hand side without storage. A fixed cell has its head; an inactive one NaN."""
         setup = self._setup
         inflow = setup.recharge[period].copy() if len(setup.recharge) else np.zeros(len(self.free))

@@ -44,5 +44,7 @@ class IterativeSolver:
                 matrix += sparse.diags([values[:-stride]] * 2, [stride, -stride], format="csr")
         # Classical coarsening follows jumps in conductivity, and draws no random numbers.
         return pyamg.ruge_stuben_solver(
-            matrix[self._free][:, self._free], CF=("RS", {"second_pass": True}), coarse_solver="splu"
+            matrix[self._free][:, self._free],
+            CF=("RS", {"second_pass": True}),
+            coarse_solver="splu",
         )

@@ -32,7 +32,9 @@ class SetupModel(ABC):
         lengths = [step_lengths(one.length, one.steps, one.multiplier) for one in periods]
         starts = np.cumsum([0.0, *(period.length for period in periods)])
         self._lengths = np.concatenate(lengths)
-        self._ends = np.concatenate([s + np.cumsum(own) for s, own in zip(starts, lengths, strict=False)])
+        self._ends = np.concatenate(
+            [s + np.cumsum(own) for s, own in zip(starts, lengths, strict=False)]
+        )
         self._period_of = np.repeat(np.arange(len(periods)), [one.steps for one in periods])
         self._hidden = periods[0].steps * has_rest
         self._equations = Equations(self.setup)
@@ -62,10 +64,14 @@ class SetupModel(ABC):
         return np.reshape(heads, (-1, *self.setup.grid.shape))
 
     @abstractmethod
-    def _step_through(self, properties: Properties, series: np.ndarray, readings_only: bool) -> None:
+    def _step_through(
+        self, properties: Properties, series: np.ndarray, readings_only: bool
+    ) -> None:
         """Fill the rows of `series` after the first. `readings_only` lets other cells be wrong."""
 
-    def _series(self, properties: Properties, steps: int, readings_only: bool = False) -> np.ndarray:
+    def _series(
+        self, properties: Properties, steps: int, readings_only: bool = False
+    ) -> np.ndarray:
         """Flat heads at the start, and after each of the first steps."""
         setup = self.setup
         series = np.empty((1 + steps, setup.grid.size))
@@ -95,7 +101,9 @@ class SetupModel(ABC):
         return simulated
 
     def _flow(self, row: int, coefficients: np.ndarray, series: np.ndarray, step: int) -> float:
-        flows = self._equations.boundary_flows(coefficients, series[step], self._period_of[step - 1])
+        flows = self._equations.boundary_flows(
+            coefficients, series[step], self._period_of[step - 1]
+        )
         return sum(flow for name, flow in flows if name == self._observations.target[row])
 
     def _travel_time(self, row: int, flows: np.ndarray) -> float:

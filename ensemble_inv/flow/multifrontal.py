@@ -106,7 +106,12 @@ def _corner(work: np.ndarray, at: int, width: int) -> Any:
     """The ten numbers of a factored 4 x 4 tile, row by row."""
     a, b, c, d = at, at + width + 1, at + 2 * width + 2, at + 3 * width + 3
     first = work[_U(a)], work[_U(a + 1)], work[_U(a + 2)], work[_U(a + 3)]
-    return first, (work[_U(b)], work[_U(b + 1)], work[_U(b + 2)]), (work[_U(c)], work[_U(c + 1)]), work[_U(d)]
+    return (
+        first,
+        (work[_U(b)], work[_U(b + 1)], work[_U(b + 2)]),
+        (work[_U(c)], work[_U(c + 1)]),
+        work[_U(d)],
+    )
 
 
 @inlined
@@ -168,7 +173,11 @@ def _assemble(plan: Plan, number: int, entries: np.ndarray, work: np.ndarray) ->
         first, size, stride = child.boundary, child.boundary_size, child.width - child.pivots
         for row in range(size):
             place = np.int64(into[_U(first + row)])
-            line = panel + place * width if place < pivots else update + (place - pivots) * rest - pivots
+            line = (
+                panel + place * width
+                if place < pivots
+                else update + (place - pivots) * rest - pivots
+            )
             source = child.update + row * stride
             for column in range(row, size):
                 work[_U(line + into[_U(first + column)])] += work[_U(source + column)]
@@ -199,7 +208,9 @@ def _factor(
 
 @inlined
 def _sum(vector: Any) -> float:
-    return (simd.lane(vector, 0) + simd.lane(vector, 2)) + (simd.lane(vector, 1) + simd.lane(vector, 3))
+    return (simd.lane(vector, 0) + simd.lane(vector, 2)) + (
+        simd.lane(vector, 1) + simd.lane(vector, 3)
+    )
 
 
 @kernel(allocates=False)
@@ -231,7 +242,9 @@ def _substitute(
             for column in range(row + 4, width, 4):
                 rest = simd.load(local, column, 4)
                 for k in range(4):
-                    rest = simd.less_product(rest, simd.load(work, line + k * width + column, 4), solved[k])
+                    rest = simd.less_product(
+                        rest, simd.load(work, line + k * width + column, 4), solved[k]
+                    )
                 simd.store(local, column, rest)
             for k in range(4):
                 vector[_U(first + row + k)] = solved[k]

@@ -22,19 +22,27 @@ MOST_DIRECT_BYTES = 1.2e9
 def factor_bytes(shape: tuple[int, ...], cells: int) -> float:
     """About the room that a direct solve takes. It grows with the grid's cross-section."""
     thinnest, middle, _ = sorted(shape)
-    return float(cells * (45 + 30 * thinnest) * np.log2(2 + middle / thinnest) + cells * 150 * thinnest**0.5)
+    return float(
+        cells * (45 + 30 * thinnest) * np.log2(2 + middle / thinnest) + cells * 150 * thinnest**0.5
+    )
 
 
 class NativeModel(SetupModel):
     """Backward Euler, with a factorisation kept for as long as the steps are equal."""
 
-    def __init__(self, setup: Setup, observations: Observations, linear_solver: str = "auto") -> None:
+    def __init__(
+        self, setup: Setup, observations: Observations, linear_solver: str = "auto"
+    ) -> None:
         super().__init__(setup, observations)
         fits = factor_bytes(setup.grid.shape, int(setup.free.sum())) <= MOST_DIRECT_BYTES
         self.is_direct = linear_solver == "direct" or (linear_solver == "auto" and fits)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in self.__dict__.items() if name not in ("_solver", "_read_fronts")}
+        return {
+            name: value
+            for name, value in self.__dict__.items()
+            if name not in ("_solver", "_read_fronts")
+        }
 
     @cached_property
     def _solver(self) -> Any:
@@ -44,7 +52,9 @@ class NativeModel(SetupModel):
     def _read_fronts(self) -> Any:
         return self._solver.only(self._observations.cell)
 
-    def _step_through(self, properties: Properties, series: np.ndarray, readings_only: bool) -> None:
+    def _step_through(
+        self, properties: Properties, series: np.ndarray, readings_only: bool
+    ) -> None:
         equations, free = self._equations, self._equations.free
         coefficients = equations.coefficients(properties)
         diagonal = coefficients[: len(free)]
@@ -67,15 +77,24 @@ class NativeModel(SetupModel):
     def budget(self, properties: Properties) -> dict[str, np.ndarray]:
         """Net inflow in each step, by source. The sources sum to zero."""
         setup, equations, free = self.setup, self._equations, self._equations.free
-        series, coefficients = self._series(properties, len(self._ends)), equations.coefficients(properties)
+        series, coefficients = (
+            self._series(properties, len(self._ends)),
+            equations.coefficients(properties),
+        )
         rows = []
         for step, period in enumerate(self._period_of):
-            flows = [flow for _, flow in equations.boundary_flows(coefficients, series[step + 1], period)]
+            flows = [
+                flow for _, flow in equations.boundary_flows(coefficients, series[step + 1], period)
+            ]
             released = equations.capacity[free] @ (series[step] - series[step + 1])[free]
-            rates = (well_rates(w, properties.conductivity)[period] @ free[w.cells] for w in setup.wells)
+            rates = (
+                well_rates(w, properties.conductivity)[period] @ free[w.cells] for w in setup.wells
+            )
             rows.append(
                 {
-                    "storage": 0.0 if setup.periods[period].steady else released / self._lengths[step],
+                    "storage": 0.0
+                    if setup.periods[period].steady
+                    else released / self._lengths[step],
                     "fixed_head": sum(flows[: len(setup.fixed)]),
                     "general_head": sum(flows[len(setup.fixed) :]),
                     "wells": sum(rates),
@@ -115,7 +134,11 @@ class FlowModel:
     def _properties(self, conductivity: ArrayLike, vertical: ArrayLike | None) -> Properties:
         def on_grid(given: ArrayLike) -> np.ndarray:
             values = np.asarray(given, float)
-            return self._grid.fit(values, "The conductivity") if values.ndim else np.full(self._grid.shape, values)
+            return (
+                self._grid.fit(values, "The conductivity")
+                if values.ndim
+                else np.full(self._grid.shape, values)
+            )
 
         horizontal = on_grid(conductivity)
         return Properties(horizontal, horizontal, None if vertical is None else on_grid(vertical))

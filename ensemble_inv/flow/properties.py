@@ -75,7 +75,9 @@ class LogNormal:
 
     def _points(self, cells: np.ndarray) -> np.ndarray:
         z, y, x = np.unravel_index(cells, self.grid.shape)
-        centres = [self.grid.centres(axis)[index] for axis, index in zip("xyz", (x, y, z), strict=True)]
+        centres = [
+            self.grid.centres(axis)[index] for axis, index in zip("xyz", (x, y, z), strict=True)
+        ]
         return (np.array(centres) - np.array(self.grid.origin)[:, None])[: self._model.dim]
 
     def _krige(self, known: np.ndarray, values: np.ndarray, cells: np.ndarray) -> np.ndarray:
@@ -86,7 +88,9 @@ class LogNormal:
         # A trace of error keeps a Gaussian model's smooth covariances from being singular.
         error = 1e-10 * self.variogram.variance
         kriging = gstools.krige.Simple(self._model, self._points(known), values, cond_err=error)
-        return np.asarray(kriging(self._points(cells), return_var=False, chunk_size=20_000, store=False))
+        return np.asarray(
+            kriging(self._points(cells), return_var=False, chunk_size=20_000, store=False)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +105,7 @@ class FaciesProperties:
 
     @property
     def random(self) -> bool:
-        return any(one is not None and one.variogram.method == "simulation" for one in self.fields)
+        return any(one is not None for one in self.fields)
 
     def conductivity(
         self,

@@ -44,7 +44,9 @@ class FixedHead(Settings):
     @model_validator(mode="after")
     def _one_kind_of_place(self) -> Self:
         places = [self.side is not None, self.x is not None, self.y is not None]
-        if places not in ([True, False, False], [False, True, True]) or (self.side and self.z is not None):
+        if places not in ([True, False, False], [False, True, True]) or (
+            self.side and self.z is not None
+        ):
             raise ValueError("give either side, or x and y (and z)")
         if len({np.size(axis) for axis in (self.x, self.y, self.z)} - {1}) > 1:
             raise ValueError("the lists x, y and z differ in length")

@@ -93,14 +93,24 @@ def resolve(grid: Grid, settings: FlowSettings) -> Setup:
     for number, period in enumerate(periods):
         if (period.steps - 1) * abs(np.log10(period.multiplier)) > 14:
             raise InputError(f"flow.period.{number}: some steps would have no length. Use fewer.")
-    fixed = [_boundary(grid, one, f"flow.fixed_head.{n}", count) for n, one in enumerate(settings.fixed_head)]
-    general = [_boundary(grid, one, f"flow.general_head.{n}", count) for n, one in enumerate(settings.general_head)]
+    fixed = [
+        _boundary(grid, one, f"flow.fixed_head.{n}", count)
+        for n, one in enumerate(settings.fixed_head)
+    ]
+    general = [
+        _boundary(grid, one, f"flow.general_head.{n}", count)
+        for n, one in enumerate(settings.general_head)
+    ]
     is_transient = not all(period.steady for period in periods)
     if is_transient and settings.specific_storage is None:
-        raise InputError("flow.specific_storage is missing, and a transient period needs it. Add it.")
+        raise InputError(
+            "flow.specific_storage is missing, and a transient period needs it. Add it."
+        )
     if not periods[0].steady and settings.initial_head is None:
         raise InputError("flow.initial_head is missing. Add it, or begin with a steady period.")
-    porosity = None if settings.porosity is None else _on_cells(grid, settings.porosity, "porosity", 1e-9)
+    porosity = (
+        None if settings.porosity is None else _on_cells(grid, settings.porosity, "porosity", 1e-9)
+    )
     setup = Setup(
         grid,
         periods,
@@ -140,7 +150,9 @@ def _on_cells(grid: Grid, given: Any, key: str, least: float = -np.inf) -> np.nd
     values = np.where(grid.active, grid.fit(values, f"flow.{key}") if values.ndim else values, 1.0)
     if not (values >= least).all():
         z, y, x = np.argwhere(~(values >= least))[0]
-        raise InputError(f"flow.{key} is {values[z, y, x]} in cell x {x}, y {y}, z {z}. Correct it.")
+        raise InputError(
+            f"flow.{key} is {values[z, y, x]} in cell x {x}, y {y}, z {z}. Correct it."
+        )
     return values.ravel()
 
 
@@ -155,7 +167,9 @@ def _boundary(grid: Grid, boundary: FixedHead, key: str, periods: int) -> Stress
             raise InputError(f"{key}: the {boundary.side} side has no active cell. Give x and y.")
     conductance = np.full(len(cells), getattr(boundary, "conductance", np.inf))
     heads = _by_period(boundary.head, periods, f"{key}.head")
-    return Stress(boundary.name or boundary.side or key.removeprefix("flow."), cells, heads, conductance)
+    return Stress(
+        boundary.name or boundary.side or key.removeprefix("flow."), cells, heads, conductance
+    )
 
 
 def _without_overlap(fixed: list[Stress], settings: FlowSettings, notes: list[str]) -> list[Stress]:
@@ -169,7 +183,9 @@ def _without_overlap(fixed: list[Stress], settings: FlowSettings, notes: list[st
                         f"flow.fixed_head.{number} gives another head to a cell that "
                         f"{earlier.name} has fixed. Give each cell one head."
                     )
-                notes.append(f"Where {earlier.name} meets {later.name}, the head is {earlier.name}'s.")
+                notes.append(
+                    f"Where {earlier.name} meets {later.name}, the head is {earlier.name}'s."
+                )
             later = later._replace(cells=later.cells[~shared], weights=later.weights[~shared])
         kept.append(later)
     return kept
@@ -181,8 +197,12 @@ def _well(grid: Grid, well: Well, number: int, periods: int) -> Stress:
     label = f"{key}: well {name}"
     if well.screen is None or grid.shape[0] == 1:
         z = np.nan if well.z is None else well.z
-        return Stress(name, grid.locate(well.x, well.y, z, describe=lambda _: label), rates, np.ones(1))
-    cells = grid.locate(well.x, well.y, grid.centres("z"), describe=lambda _: label, must_be_active=False)
+        return Stress(
+            name, grid.locate(well.x, well.y, z, describe=lambda _: label), rates, np.ones(1)
+        )
+    cells = grid.locate(
+        well.x, well.y, grid.centres("z"), describe=lambda _: label, must_be_active=False
+    )
     lengths = np.diff(grid.edges("z").clip(*sorted(well.screen))) * grid.active.ravel()[cells]
     if not lengths.any():
         raise InputError(f"{key}.screen meets no active cell. Give elevations, not depths.")
@@ -196,8 +216,14 @@ def _recharge(grid: Grid, given: Any, periods: int) -> np.ndarray:
     rates = _array(given)
     if rates.ndim < 2:
         rates = _by_period(rates, periods, "flow.recharge")[:, None, None, None]
-    elif rates.size != is_top[0].size or rates.shape[-1] != grid.shape[2] or np.isnan(rates * is_top)[is_top].any():
-        raise InputError("flow.recharge: give a map of one layer, with a value over each active cell.")
+    elif (
+        rates.size != is_top[0].size
+        or rates.shape[-1] != grid.shape[2]
+        or np.isnan(rates * is_top)[is_top].any()
+    ):
+        raise InputError(
+            "flow.recharge: give a map of one layer, with a value over each active cell."
+        )
     inflow = np.where(is_top, rates * grid.dy[:, None] * grid.dx, 0.0).reshape(-1, grid.size)
     return np.broadcast_to(inflow, (periods, grid.size))
 

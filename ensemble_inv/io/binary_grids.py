@@ -41,7 +41,9 @@ def read_netcdf(path: Path, variable: str | None) -> RawGrid:
 
 def from_labelled(array: xr.DataArray, label: str) -> RawGrid:
     """Order the axes by their names, and let each grow with its coordinate."""
-    roles = {d: axis for d in array.dims for axis, names in _AXES.items() if str(d).lower() in names}
+    roles = {
+        d: axis for d in array.dims for axis, names in _AXES.items() if str(d).lower() in names
+    }
     array = array.squeeze([d for d in array.dims if d not in roles and array.sizes[d] == 1])
     if unknown := [str(dimension) for dimension in array.dims if dimension not in roles]:
         raise InputError(

@@ -139,7 +139,9 @@ def _tidy(header: list[str], records: Iterable[Numbered], delimiter: str, label:
     for line, record in records:
         row = [cell.strip() for cell in record]
         joined = "".join(row)
-        is_comment = joined.startswith("#") and (len(row) != len(header) or row[0][1:2] in ("", " "))
+        is_comment = joined.startswith("#") and (
+            len(row) != len(header) or row[0][1:2] in ("", " ")
+        )
         is_units = not cells.rows and not re.search(r"(?<![a-z])\d", joined) and _are_units(row)
         if not joined.strip("-=_:+") or is_comment or is_units or row == cells.header:
             continue

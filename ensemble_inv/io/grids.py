@@ -59,7 +59,9 @@ def _read_raw(path: Path, variable: str | None) -> RawGrid:
         ) from error
 
 
-def as_grid(array: ArrayLike, missing: float | None = None, label: object = "The array") -> np.ndarray:
+def as_grid(
+    array: ArrayLike, missing: float | None = None, label: object = "The array"
+) -> np.ndarray:
     """``(z, y, x)`` values: integers if all are whole, else floats with NaN where missing."""
     values = np.asarray(array)
     if values.ndim not in (2, 3) or values.dtype.kind not in "biuf" or not values.size:

@@ -84,7 +84,9 @@ def _read_esri(path: Path, text: str) -> RawGrid:
         keys = dict(zip(words[::2], map(float, words[1::2]), strict=True))
         nx, ny = int(keys["ncols"]), int(keys["nrows"])
     except (ValueError, KeyError, OverflowError) as error:
-        raise InputError(f"{path}: the header needs numbers for ncols and nrows ({error}).") from None
+        raise InputError(
+            f"{path}: the header needs numbers for ncols and nrows ({error})."
+        ) from None
     spacing = [keys.get(f"d{axis}", keys.get("cellsize", 1.0)) for axis in "xy"]
     corner = [
         keys.get(f"{axis}llcorner", keys.get(f"{axis}llcenter", size / 2) - size / 2)

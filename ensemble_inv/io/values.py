@@ -9,7 +9,9 @@ import pandas as pd
 
 from ensemble_inv.core.errors import InputError
 
-EMPTY = frozenset(["", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none", "nat"])
+EMPTY = frozenset(
+    ["", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none", "nat"]
+)
 _PATTERNS = {
     point: re.compile(
         rf"[-+]?(?=\{point}?\d)(\d*|[1-9]\d{{0,2}}([{group} '\u2019\u00a0\u202f\u2009]\d{{3}})+)"

@@ -93,7 +93,9 @@ def read_vtk(path: Path, variable: str | None) -> RawGrid:
     if math.prod(shape) != len(values):
         raise InputError(f"{path}: '{name}' has {len(values)} values for {math.prod(shape)} cells.")
     centres = {}
-    for axis, size, start, step in zip("xyz", points, header["ORIGIN"], header["SPACING"], strict=True):
+    for axis, size, start, step in zip(
+        "xyz", points, header["ORIGIN"], header["SPACING"], strict=True
+    ):
         places = header.get(axis.upper(), start + step * np.arange(size))
         centres[axis] = (places[:-1] + places[1:]) / 2 if on_cells and size > 1 else places
     falling = [2 - at for at, axis in enumerate("xyz") if centres[axis][0] > centres[axis][-1]]

@@ -82,7 +82,9 @@ def _intervals(
     if roles[0] == "from" or (top < bottom).all():
         ground = places.surface if roles[0] == "from" else np.fmax(places.surface, places.z)
         if np.isnan(ground).any():
-            problem.notes.append(f"{table.title}: depths with no ground level count from the grid's top.")
+            problem.notes.append(
+                f"{table.title}: depths with no ground level count from the grid's top."
+            )
         ground = np.where(np.isnan(ground), levels[-1], ground)
         top, bottom = ground - top, ground - bottom
     if (top <= bottom).any():
@@ -97,6 +99,8 @@ def _intervals(
     if not shares:
         raise InputError(f"{table.label}: no interval meets an active cell. Check the elevations.")
     if missed := int((lengths.sum(axis=0) == 0).sum()):
-        problem.notes.append(f"{table.title}: {missed} intervals meet no active cell, and are not used.")
+        problem.notes.append(
+            f"{table.title}: {missed} intervals meet no active cell, and are not used."
+        )
     rows = np.array([max(own.values())[1] for own in shares.values()])
     return places.names, rows, np.array([cell for _, _, cell in shares])

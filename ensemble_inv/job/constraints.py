@@ -49,7 +49,9 @@ def soft_maps(problem: "Problem", tables: Sequence[SoftTable]) -> dict[int, np.n
     for number, soft in enumerate(tables):
         own = maps.setdefault(soft.code, np.full(problem.grid.shape, np.nan))
         if soft.map is not None:
-            given = problem.grid.fit(soft.map.read(), f"geology.soft.{number}.map: {soft.map.label}")
+            given = problem.grid.fit(
+                soft.map.read(), f"geology.soft.{number}.map: {soft.map.label}"
+            )
             np.copyto(own, given, where=~np.isnan(given))
         elif soft.points is not None:
             table, chances = without_empty(problem, soft.points.read(), "probability", "value")
@@ -90,7 +92,9 @@ def connected_groups(
                 f"the image ({listed or f'facies = {group.facies}'}). Take one out of the group."
             )
         if len(allowed) > 1 and not all(conductivity.get(code) for code in allowed):
-            raise InputError(f"{key}: say which facies joins them: {{ points = [...], facies = 1 }}.")
+            raise InputError(
+                f"{key}: say which facies joins them: {{ points = [...], facies = 1 }}."
+            )
         found.append((int(max(allowed, key=lambda code: conductivity.get(code, 0))), points))
     return found
 
@@ -105,4 +109,6 @@ def _cells_of(problem: "Problem", hard: HardData, name: str, key: str) -> np.nda
     if len(cells := readings.cell[is_named & (readings.cell >= 0)]):
         return np.unique(cells)
     names = dict.fromkeys([*(site.name for site in problem.sites.values()), *readings.name])
-    raise InputError(f"{key}: no borehole, well or reading is named '{name}'. {suggest(name, names)}")
+    raise InputError(
+        f"{key}: no borehole, well or reading is named '{name}'. {suggest(name, names)}"
+    )

@@ -8,7 +8,12 @@ from pydantic import PositiveFloat
 from ensemble_inv.core.errors import InputError
 from ensemble_inv.core.protocols import PropertyModel
 from ensemble_inv.core.settings import Settings
-from ensemble_inv.flow.properties import ContinuousProperties, FaciesProperties, LogNormal, Variogram
+from ensemble_inv.flow.properties import (
+    ContinuousProperties,
+    FaciesProperties,
+    LogNormal,
+    Variogram,
+)
 from ensemble_inv.job.places import locate_rows, without_empty
 from ensemble_inv.job.sources import TableSource
 
@@ -69,7 +74,9 @@ def build_properties(problem: "Problem", codes: np.ndarray | None) -> PropertyMo
 
 def _log_normal(problem: "Problem", facies: FaciesTable) -> LogNormal | None:
     variogram, source = facies.variogram, facies.measurements
-    if (variogram is None) != (source is None) and (variogram is None or variogram.method == "kriging"):
+    if (variogram is None) != (source is None) and (
+        variogram is None or variogram.method == "kriging"
+    ):
         raise InputError(
             f"facies: code {facies.code} has measurements without a variogram, or kriging without "
             "measurements. Give both."

@@ -3,7 +3,14 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from ensemble_inv.core.protocols import ForwardModel
 from ensemble_inv.flow.modflow.existing import ExistingModel
@@ -49,7 +56,9 @@ class FlowTable(FlowSettings):
     def _beside_the_job(cls, given: str | None, info: ValidationInfo) -> str | None:
         if given is None or Path(given).name == given:
             return given
-        return str(((info.context or {}).get("folder", Path()) / Path(given).expanduser()).absolute())
+        return str(
+            ((info.context or {}).get("folder", Path()) / Path(given).expanduser()).absolute()
+        )
 
     @model_validator(mode="after")
     def _one_kind_of_model(self) -> Self:
@@ -64,7 +73,9 @@ class FlowTable(FlowSettings):
         else:
             idle = set()
         if idle:
-            raise ValueError(f"{reason}, {' and '.join(sorted(idle))} would have no effect. Remove it")
+            raise ValueError(
+                f"{reason}, {' and '.join(sorted(idle))} would have no effect. Remove it"
+            )
         return self
 
     def build(self, problem: "Problem") -> ForwardModel:

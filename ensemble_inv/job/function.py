@@ -50,7 +50,11 @@ class FunctionSource(Source):
         try:  # not by import, which would leave a cache beside the user's file
             exec(compile(self.file.read_bytes(), self.file, "exec"), module.__dict__)
         except Exception as error:
-            frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == module.__file__]
+            frames = [
+                f
+                for f in traceback.extract_tb(error.__traceback__)
+                if f.filename == module.__file__
+            ]
             line = f", line {frames[-1].lineno}" if frames else ""
             raise InputError(f"{self.file}{line} cannot be loaded: {error!r}. Mend it.") from error
         functions = [name for name, value in vars(module).items() if callable(value)]
@@ -76,7 +80,9 @@ class FunctionModel:
 
     def __call__(self, properties: Properties, /) -> np.ndarray:
         copies = Properties(*(None if one is None else one.copy() for one in properties))  # type: ignore[arg-type]
-        simulated, failure = self._attempt(copies) if self.timeout is None else self._attempt_apart(copies)
+        simulated, failure = (
+            self._attempt(copies) if self.timeout is None else self._attempt_apart(copies)
+        )
         if failure:
             raise ForwardError(*failure)
         if simulated.shape != (self.count,):

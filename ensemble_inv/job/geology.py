@@ -4,7 +4,15 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
-from pydantic import Discriminator, Field, PositiveFloat, Tag, WithJsonSchema, field_validator, model_validator
+from pydantic import (
+    Discriminator,
+    Field,
+    PositiveFloat,
+    Tag,
+    WithJsonSchema,
+    field_validator,
+    model_validator,
+)
 
 from ensemble_inv.core.errors import InputError
 from ensemble_inv.core.protocols import Simulator
@@ -46,7 +54,10 @@ class SecondaryTable(Settings):
 
 def _simulator_kind(given: Any) -> str:
     if isinstance(given, dict):
-        is_sampling = given.keys() - MultigridSettings.model_fields.keys() & DirectSamplingSettings.model_fields.keys()
+        is_sampling = (
+            given.keys() - MultigridSettings.model_fields.keys()
+            & DirectSamplingSettings.model_fields.keys()
+        )
         return str(given.get("name", "direct_sampling" if is_sampling else "multigrid"))
     return "object" if isinstance(given, Simulator) else str(getattr(given, "name", given))
 
@@ -72,7 +83,9 @@ class GeologyTable(Settings):
     soft: list[SoftTable] = Field(default_factory=list)
     proportions: bool | dict[int, PositiveFloat] = True
     """Each code's share, as { 0 = 0.7, 1 = 0.3 }; true for the image's, false for no control."""
-    connected: list[Annotated[list[str], Field(min_length=2)] | ConnectedTable] = Field(default_factory=list)
+    connected: list[Annotated[list[str], Field(min_length=2)] | ConnectedTable] = Field(
+        default_factory=list
+    )
     """Groups of named points, each of which is in one body: [["PW", "O1", "O2"]]."""
     rotation: float = 0.0
     """Turn the images anticlockwise by this many degrees."""
@@ -110,15 +123,31 @@ class GeologyTable(Settings):
         if not isinstance(self.simulator, Simulator):
             for source, image in zip(sources, images, strict=True):
                 if codes is not None and len(absent := np.setdiff1d(hard.values, image)):
-                    raise InputError(f"{source.label} lacks code {absent[0]:g}, which a borehole has.")
+                    raise InputError(
+                        f"{source.label} lacks code {absent[0]:g}, which a borehole has."
+                    )
             simulators = [self._simulator(problem, images, at) for at in range(len(images))]
         if self.connected:
             groups = connected_groups(problem, self.connected, hard, codes)
-            simulators = [Connected(one, image, groups) for one, image in zip(simulators, images, strict=True)]
+            simulators = [
+                Connected(one, image, groups) for one, image in zip(simulators, images, strict=True)
+            ]
             for simulator in simulators:
-                _within_geology(simulator.route, blank, grid.active & ~is_hard, np.random.default_rng(0))
+                _within_geology(
+                    simulator.route, blank, grid.active & ~is_hard, np.random.default_rng(0)
+                )
         weights = np.array([source.weight for source in sources] or [1.0])
-        return Geology(simulators, weights / weights.sum(), images, codes, blank, is_hard, grid.active, hard.names, hard.cells)
+        return Geology(
+            simulators,
+            weights / weights.sum(),
+            images,
+            codes,
+            blank,
+            is_hard,
+            grid.active,
+            hard.names,
+            hard.cells,
+        )
 
     def _transformed(self, source: GridSource) -> np.ndarray:
         image = source.read().astype(float)
@@ -126,12 +155,16 @@ class GeologyTable(Settings):
             return image
         return _within_geology(transform_image, image, self.rotation, self.scale)
 
-    def _simulator(self, problem: "Problem", images: Sequence[np.ndarray], number: int) -> ImageSimulator:
+    def _simulator(
+        self, problem: "Problem", images: Sequence[np.ndarray], number: int
+    ) -> ImageSimulator:
         secondary = []
         for at, table in enumerate(self.secondary):
             if len(sources := _listed(table.training_image)) != len(images):
                 raise InputError(f"geology.secondary.{at}.training_image: list one for each image.")
-            on_grid = problem.grid.fit(table.map.read(), f"geology.secondary.{at}.map: {table.map.label}")
+            on_grid = problem.grid.fit(
+                table.map.read(), f"geology.secondary.{at}.map: {table.map.label}"
+            )
             on_image = self._transformed(sources[number])
             if not np.nanmin(on_image) <= np.nanmedian(on_grid) <= np.nanmax(on_image):
                 raise InputError(
@@ -162,7 +195,9 @@ class GeologyTable(Settings):
             return np.unique(listed) if listed else None
         each = [facies_codes(image) for image in images]
         if len({codes is None for codes in each}) > 1:
-            raise InputError("geology.training_image mixes facies and continuous images. Use one kind.")
+            raise InputError(
+                "geology.training_image mixes facies and continuous images. Use one kind."
+            )
         return None if each[0] is None else np.unique(np.concatenate(each))
 
 

@@ -52,7 +52,9 @@ class ObservationTable(TableSource):
         named = places.names if self.kind == "flow" else [""] * len(table)
         targets = zip(table.text(table.find("target")), named, strict=True)
         return Observations(
-            name=np.array([name or f"row {at + 1}" for at, name in enumerate(places.names)], object),
+            name=np.array(
+                [name or f"row {at + 1}" for at, name in enumerate(places.names)], object
+            ),
             kind=np.full(len(table), self.kind, object),
             x=places.x,
             y=places.y,
@@ -70,7 +72,10 @@ class ObservationTable(TableSource):
     def _places(self, problem: "Problem", table: Table) -> Places:
         flow = problem.job.flow
         is_placeless = self.kind in ("flow", "other") or (
-            flow is not None and flow.function is not None and not table.has("x") and not problem.job.wells
+            flow is not None
+            and flow.function is not None
+            and not table.has("x")
+            and not problem.job.wells
         )
         if not is_placeless or (self.kind == "other" and table.has("x")):
             return locate_rows(problem, table, self.name)
@@ -92,7 +97,9 @@ def _long_form(problem: "Problem", table: Table, roles: tuple[str, ...]) -> Tabl
     shared = [at for at in range(len(header)) if at not in table.other_columns()]
     long = cells._replace(
         header=[*(header[at] for at in shared), "name", "value"],
-        rows=[[*(row[at] for at in shared), header[w], row[w]] for row in cells.rows for w in wells],
+        rows=[
+            [*(row[at] for at in shared), header[w], row[w]] for row in cells.rows for w in wells
+        ],
         lines=[line for line in cells.lines for _ in wells],
     )
     return replace(table, cells=long)

@@ -43,7 +43,9 @@ def named_sites(problem: "Problem") -> dict[str, Site]:
                 raise InputError(f"{table.where(row)}: {site.name} has two places. Keep one.")
     for well in job.flow.well if job.flow is not None else ():
         middle = np.mean(well.screen or (np.nan if well.z is None else well.z))
-        sites.setdefault(exact(well.name or ""), Site(well.name or "", well.x, well.y, float(middle)))
+        sites.setdefault(
+            exact(well.name or ""), Site(well.name or "", well.x, well.y, float(middle))
+        )
     if job.geology is not None and job.geology.hard_data is not None:
         table = job.geology.hard_data.read()
         for site in _own_sites(table) if table.has("x") else ():
@@ -110,5 +112,7 @@ def drop_rows(problem: "Problem", table: Table, is_empty: np.ndarray) -> Table:
     if is_empty.all():
         raise InputError(f"{table.label}: every value is empty. Fill some in.")
     if is_empty.any():
-        problem.notes.append(f"{table.title}: dropped {is_empty.sum()} of {len(table)} rows as empty.")
+        problem.notes.append(
+            f"{table.title}: dropped {is_empty.sum()} of {len(table)} rows as empty."
+        )
     return table.keep(~is_empty)

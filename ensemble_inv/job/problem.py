@@ -30,6 +30,10 @@ class Problem:
         self.notes: list[str] = []
         """What was assumed or dropped while reading, for `check` and the report."""
 
+    def has(self, part: str) -> bool:
+        """Whether a part has been built. Once `method` is, those are the parts that it uses."""
+        return part in self.__dict__
+
     @cached_property
     def grid(self) -> Grid:
         if self.job.flow is not None and self.job.flow.model is not None:

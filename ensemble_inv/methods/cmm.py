@@ -9,7 +9,17 @@ import xarray as xr
 
 from ensemble_inv.core.observations import Observations
 from ensemble_inv.methods.comparison import Comparison, MeasuredHeads, inner_cells, root_mean_square
-from ensemble_inv.methods.stages import SPACE, Batch, ChainStage, Conclusion, MemberStage, Results, Row, Stage, Step
+from ensemble_inv.methods.stages import (
+    SPACE,
+    Batch,
+    ChainStage,
+    Conclusion,
+    MemberStage,
+    Results,
+    Row,
+    Stage,
+    Step,
+)
 from ensemble_inv.methods.statistics import counted
 
 
@@ -29,7 +39,11 @@ class Cmm:
     def stages(self, results: Results) -> Iterator[Stage]:
         yield ChainStage("cmm", "Comparing models", 1, self, self.iterations, speculate=False)
         log = results["cmm/iterations"]
-        names = [name for name in log.columns if name in ("transmissivity", "head", "simulated", "misfit")]
+        names = [
+            name
+            for name in log.columns
+            if name in ("transmissivity", "head", "simulated", "misfit")
+        ]
         yield MemberStage(
             "result",
             "Storing the iterations",
@@ -60,7 +74,10 @@ class Cmm:
         return {"head RMSE": float(states[0]["head_rmse"])}
 
     def _has_settled(self, state: Row) -> bool:
-        return self.tolerance is not None and state["head_rmse"] >= (1 - self.tolerance) * state["earlier_rmse"]
+        return (
+            self.tolerance is not None
+            and state["head_rmse"] >= (1 - self.tolerance) * state["earlier_rmse"]
+        )
 
     def _step(self, transmissivity: np.ndarray, iteration: int, earlier_rmse: float) -> Step:
         heads = self.comparison.needed_heads(transmissivity, f"iteration {iteration}")
@@ -69,8 +86,15 @@ class Cmm:
             figures = {"head_rmse": root_mean_square((heads - self._head_map)[cells])}
             if self.true_transmissivity is not None:
                 errors = np.log10(self.true_transmissivity[cells] / transmissivity[cells])
-                moments = {"lambda": errors, "lambda_abs": np.abs(errors), "lambda_squared": errors**2}
-                figures |= {name: values.mean() if len(values) else np.nan for name, values in moments.items()}
+                moments = {
+                    "lambda": errors,
+                    "lambda_abs": np.abs(errors),
+                    "lambda_squared": errors**2,
+                }
+                figures |= {
+                    name: values.mean() if len(values) else np.nan
+                    for name, values in moments.items()
+                }
             row |= {name + suffix: np.float64(value) for name, value in figures.items()}  # type: ignore[misc]
         if len(self.observations):
             simulated = heads.ravel()[self.observations.cell]
@@ -78,15 +102,23 @@ class Cmm:
         if self.keep_heads:
             row["head"] = heads[None]
         state = {name: row[name] for name in ("transmissivity", "head_rmse")}
-        state |= {"heads": heads, "iteration": np.int64(iteration), "earlier_rmse": np.float64(earlier_rmse)}  # type: ignore[dict-item]
+        state |= {
+            "heads": heads,
+            "iteration": np.int64(iteration),
+            "earlier_rmse": np.float64(earlier_rmse),
+        }  # type: ignore[dict-item]
         return Step(state, {"iterations": row}, forward_runs=1)
 
     def conclude(self, results: Results) -> Conclusion:
         log = results["cmm/iterations"]
-        figures = {name: log.read(name) for name in log.columns if name.startswith(("head_", "lambda"))}
+        figures = {
+            name: log.read(name) for name in log.columns if name.startswith(("head_", "lambda"))
+        }
         history = xr.Dataset({name: ("iteration", values) for name, values in figures.items()})
         history["iteration"] = np.arange(len(log))
-        maps = xr.Dataset({"head_map": (SPACE, self._head_map), "head": (SPACE, results["cmm"].read("heads")[0])})
+        maps = xr.Dataset(
+            {"head_map": (SPACE, self._head_map), "head": (SPACE, results["cmm"].read("heads")[0])}
+        )
         summary = {name: float(values[-1]) for name, values in figures.items()}
         errors, done = figures["head_rmse"], len(log) - 1
         summary |= {"iterations": done, "margin": self.margin, "fit": bool(errors[-1] < errors[0])}
@@ -98,4 +130,6 @@ class Cmm:
         ]
         best = int(np.argmin(errors))
         warnings = [f"Iteration {best} fits better than the last. Use it, or lower method.damping."]
-        return Conclusion({"history": history, "statistics": maps}, summary, verdict, warnings * (best < done))
+        return Conclusion(
+            {"history": history, "statistics": maps}, summary, verdict, warnings * (best < done)
+        )

@@ -27,7 +27,11 @@ class Comparison:
     @property
     def thickness(self) -> np.ndarray:
         grid = self.grid
-        return grid.dz[:, None, None] if grid.surfaces is None else np.diff(grid.surfaces, axis=0).clip(1e-9)
+        return (
+            grid.dz[:, None, None]
+            if grid.surfaces is None
+            else np.diff(grid.surfaces, axis=0).clip(1e-9)
+        )
 
     def start(self) -> np.ndarray:
         return np.where(self.grid.active, self.initial, np.nan)
@@ -41,9 +45,13 @@ class Comparison:
         try:
             return self.heads(transmissivity)
         except ForwardError as error:
-            raise RunError(f"The flow run for {what} failed: {error.reason}.\n{error.listing[-2000:]}") from None
+            raise RunError(
+                f"The flow run for {what} failed: {error.reason}.\n{error.listing[-2000:]}"
+            ) from None
 
-    def update(self, transmissivity: np.ndarray, heads: np.ndarray, measured: np.ndarray) -> np.ndarray:
+    def update(
+        self, transmissivity: np.ndarray, heads: np.ndarray, measured: np.ndarray
+    ) -> np.ndarray:
         """Keep the model's flux, and divide it by the measured gradient."""
         ours, theirs = gradient_size(heads, self.grid), gradient_size(measured, self.grid)
         floor = self.weak_gradient * np.nanmedian(theirs) + np.finfo(float).tiny

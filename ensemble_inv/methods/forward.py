@@ -33,9 +33,13 @@ class Forward:
         if "head" in members.columns:
             mean, variance = moments(members.blocks("head"))
             heads = {"head_mean": mean, "head_std": np.sqrt(variance)}
-            maps = maps.merge(xr.Dataset({name: (DIMENSIONS["head"], one) for name, one in heads.items()}))
+            maps = maps.merge(
+                xr.Dataset({name: (DIMENSIONS["head"], one) for name, one in heads.items()})
+            )
             if np.isfinite(mean).any():
-                verdict.append(f"The mean head runs from {np.nanmin(mean):.4g} to {np.nanmax(mean):.4g}.")
+                verdict.append(
+                    f"The mean head runs from {np.nanmin(mean):.4g} to {np.nanmax(mean):.4g}."
+                )
             if np.isfinite(mean).any() and self.count > 1:
                 spread = np.nanmedian(heads["head_std"][-1])
                 verdict.append(f"At the end, a typical cell's standard deviation is {spread:.3g}.")

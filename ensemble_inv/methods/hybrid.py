@@ -17,7 +17,17 @@ from ensemble_inv.methods.comparison import Comparison, MeasuredHeads, inner_cel
 from ensemble_inv.methods.geology import Geology
 from ensemble_inv.methods.members import evaluate_members, prior_stage, stack
 from ensemble_inv.methods.physics import Physics
-from ensemble_inv.methods.stages import SPACE, Batch, Conclusion, Failure, MemberStage, Results, Row, Stage, Table
+from ensemble_inv.methods.stages import (
+    SPACE,
+    Batch,
+    Conclusion,
+    Failure,
+    MemberStage,
+    Results,
+    Row,
+    Stage,
+    Table,
+)
 from ensemble_inv.methods.statistics import counted, describe_members
 from ensemble_inv.mps import Secondary
 
@@ -54,22 +64,32 @@ class Hybrid:
     def stages(self, results: Results) -> Iterator[Stage]:
         solved = self.physics if len(self.physics.observations) or self.physics.keep_heads else None
         yield prior_stage(self.geology, solved, self.seed, self.members)
-        yield MemberStage("training", "Comparing models on the image", len(self._patches), self._train)
+        yield MemberStage(
+            "training", "Comparing models on the image", len(self._patches), self._train
+        )
         guides = cache(partial(self._training_images, results["training"]))
 
         def compute(members: np.ndarray) -> Batch:
             made = [self._member(int(member), guides()) for member in members]
             batch = evaluate_members([row for row, _ in made], members, solved, self.seed)
             failures = [failure for _, own in made for failure in own]
-            return Batch(batch.rows, [*failures, *batch.failures], batch.forward_runs + len(members) * self.iterations)
+            return Batch(
+                batch.rows,
+                [*failures, *batch.failures],
+                batch.forward_runs + len(members) * self.iterations,
+            )
 
         scores = {f"{SCORES}head_rmse": ("cycle",), f"{SCORES}scores": ("cycle", "score")}
-        yield MemberStage("hybrid", "Drawing guided members", self.members, compute, "", dimensions=scores)
+        yield MemberStage(
+            "hybrid", "Drawing guided members", self.members, compute, "", dimensions=scores
+        )
 
     @cached_property
     def _patches(self) -> list[Patch]:
         def spans(theirs: int, ours: int) -> list[np.ndarray]:
-            starts = np.linspace(0, max(0, theirs - ours), min(-(-theirs // ours), MOST_PATCHES_ACROSS))
+            starts = np.linspace(
+                0, max(0, theirs - ours), min(-(-theirs // ours), MOST_PATCHES_ACROSS)
+            )
             along = [(int(start) + np.arange(ours)) % (2 * theirs) for start in starts]
             return [np.minimum(one, 2 * theirs - 1 - one) for one in along]
 
@@ -77,7 +97,9 @@ class Hybrid:
         return [
             Patch(number, rows, columns)
             for number, image in enumerate(self.geology.images)
-            for rows, columns in itertools.product(spans(image.shape[1], ny), spans(image.shape[2], nx))
+            for rows, columns in itertools.product(
+                spans(image.shape[1], ny), spans(image.shape[2], nx)
+            )
         ]
 
     def _transmissivity(self, field: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -92,9 +114,13 @@ class Hybrid:
         for number in patches:
             patch = self._patches[number]
             field = self.geology.images[patch.image][:, patch.rows][..., patch.columns]
-            nearest = ndimage.distance_transform_edt(np.isnan(field), return_distances=False, return_indices=True)
+            nearest = ndimage.distance_transform_edt(
+                np.isnan(field), return_distances=False, return_indices=True
+            )
             truth = self._transmissivity(field[*nearest], stream(self.seed, "training", number))
-            measured = self.measured.as_map(comparison, comparison.needed_heads(truth, "the training image"))
+            measured = self.measured.as_map(
+                comparison, comparison.needed_heads(truth, "the training image")
+            )
             estimates = [comparison.start()]
             for _ in range(self.iterations):
                 heads = comparison.needed_heads(estimates[-1], "the training image")
@@ -108,7 +134,9 @@ class Hybrid:
         for patch, estimates in zip(self._patches, training.read("estimates"), strict=True):
             layers = np.concatenate([estimates, self._boundary_distance[None]])
             ny, nx = np.minimum(layers.shape[2:], images[patch.image].shape[2:])
-            images[patch.image][..., patch.rows[:ny, None], patch.columns[:nx]] = layers[..., :ny, :nx]
+            images[patch.image][..., patch.rows[:ny, None], patch.columns[:nx]] = layers[
+                ..., :ny, :nx
+            ]
         return images
 
     @cached_property
@@ -125,25 +153,47 @@ class Hybrid:
     @cached_property
     def _first_estimate(self) -> np.ndarray:
         start = self.comparison.start()
-        return self.comparison.update(start, self.comparison.needed_heads(start, "a uniform aquifer"), self._head_map)
+        return self.comparison.update(
+            start, self.comparison.needed_heads(start, "a uniform aquifer"), self._head_map
+        )
 
     def _member(self, member: int, guides: list[np.ndarray]) -> tuple[Row, list[Failure]]:
-        geology, comparison, rng = self.geology, self.comparison, stream(self.seed, "hybrid", member)
+        geology, comparison, rng = (
+            self.geology,
+            self.comparison,
+            stream(self.seed, "hybrid", member),
+        )
         image = int(rng.choice(len(geology.simulators), p=geology.weights))
         estimate, errors, scores, failures = self._first_estimate, [], [], []
         for iteration in range(self.iterations):
-            secondary = [Secondary(guides[image][iteration], np.log10(estimate), threshold=self.secondary_threshold)]
+            secondary = [
+                Secondary(
+                    guides[image][iteration], np.log10(estimate), threshold=self.secondary_threshold
+                )
+            ]
             if self.boundary_threshold is not None:
-                secondary.append(Secondary(guides[image][-1], self._boundary_distance, threshold=self.boundary_threshold))
+                secondary.append(
+                    Secondary(
+                        guides[image][-1],
+                        self._boundary_distance,
+                        threshold=self.boundary_threshold,
+                    )
+                )
             guided = geology.simulators[image].guided_by(secondary, self.guided_share)  # type: ignore[attr-defined]
-            field = replace(geology, simulators=[guided]).fill(geology.blank, geology.active & ~geology.hard, 0, rng)
+            field = replace(geology, simulators=[guided]).fill(
+                geology.blank, geology.active & ~geology.hard, 0, rng
+            )
             transmissivity = self._transmissivity(field, stream(self.seed, "properties", member))
             try:
                 heads = comparison.heads(transmissivity)
                 estimate = comparison.update(transmissivity, heads, self._head_map)
                 errors.append(root_mean_square(heads - self._head_map))
             except ForwardError as error:  # the next iteration keeps the last estimate
-                failures.append(Failure(f"member {member} iteration {iteration + 1}", error.reason, error.listing))
+                failures.append(
+                    Failure(
+                        f"member {member} iteration {iteration + 1}", error.reason, error.listing
+                    )
+                )
                 errors.append(np.nan)
             scores.append(list(self._score(field).values()))
         row: Row = {geology.variable: field, f"{SCORES}head_rmse": np.array(errors)}
@@ -153,35 +203,55 @@ class Hybrid:
     def _score(self, field: np.ndarray) -> dict[str, float]:
         """The paper's measures of the most conductive facies, everywhere and inside the margin."""
         code, active, scores = self.conductive_code, self.geology.active, {}
-        for suffix, cells in (("", active), ("_inner", inner_cells(active, self.margin))) if code is not None else ():
+        for suffix, cells in (
+            (("", active), ("_inner", inner_cells(active, self.margin))) if code is not None else ()
+        ):
             own = (field == code) & cells
             figures = {
                 "proportion": own.sum() / max(1, cells.sum()),
                 "bodies": metrics.count_bodies(own),
                 "intrinsic_connectivity": metrics.intrinsic_connectivity(own),
-                "total_connectivity": metrics.total_connectivity(own) * (own.size / max(1, cells.sum())) ** 2,
+                "total_connectivity": metrics.total_connectivity(own)
+                * (own.size / max(1, cells.sum())) ** 2,
             }
             if self.reference is not None:
                 true = (self.reference == code) & cells
                 figures["jaccard"] = metrics.jaccard_index(own, true)
-                figures["right_share"], figures["wrong_share"] = metrics.right_and_wrong_shares(own, true)
+                figures["right_share"], figures["wrong_share"] = metrics.right_and_wrong_shares(
+                    own, true
+                )
             scores |= {name + suffix: float(value) for name, value in figures.items()}
         return scores
 
     def conclude(self, results: Results) -> Conclusion:
         geology, members = self.geology, results["hybrid"]
         maps, summary = describe_members(members, geology.codes, geology.active, self.reference)
-        maps["head_map"], maps["first_estimate"] = (SPACE, self._head_map), (SPACE, self._first_estimate)
-        unguided = [self._score(field) for field in results["prior"].read(geology.variable, slice(20))]
+        maps["head_map"], maps["first_estimate"] = (
+            (SPACE, self._head_map),
+            (SPACE, self._first_estimate),
+        )
+        unguided = [
+            self._score(field) for field in results["prior"].read(geology.variable, slice(20))
+        ]
         traces = {"head_rmse": members.read(f"{SCORES}head_rmse")}
         if unguided[0]:
-            traces |= dict(zip(unguided[0], np.moveaxis(members.read(f"{SCORES}scores"), -1, 0), strict=True))
-        history = xr.Dataset({name: (("member", "iteration"), values) for name, values in traces.items()})
+            traces |= dict(
+                zip(unguided[0], np.moveaxis(members.read(f"{SCORES}scores"), -1, 0), strict=True)
+            )
+        history = xr.Dataset(
+            {name: (("member", "iteration"), values) for name, values in traces.items()}
+        )
         history["iteration"] = 1 + np.arange(self.iterations)
         summary |= {name: float(history[name][:, -1].mean()) for name in traces}
-        prior: dict[str, Any] = {name: float(np.mean([one[name] for one in unguided])) for name in unguided[0]}
+        prior: dict[str, Any] = {
+            name: float(np.mean([one[name] for one in unguided])) for name in unguided[0]
+        }
         samples = [diversity.sample_of(table, geology)[1] for table in (members, results["prior"])]
-        summary |= {"prior": prior, "margin": self.margin, "distinct_members": diversity.count_distinct(*samples)}
+        summary |= {
+            "prior": prior,
+            "margin": self.margin,
+            "distinct_members": diversity.count_distinct(*samples),
+        }
         verdict = [
             f"The head map guided {counted(self.members, 'member')}, of which "
             f"{summary['distinct_members']} are really distinct.",

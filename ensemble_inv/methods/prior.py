@@ -30,5 +30,7 @@ class Prior:
         maps, summary = describe_members(
             results["prior"], geology.codes, geology.active, self.reference
         )
-        verdict = f"Drew {counted(self.members, 'realization')} of the geology. No head shaped them."
+        verdict = (
+            f"Drew {counted(self.members, 'realization')} of the geology. No head shaped them."
+        )
         return Conclusion({"statistics": maps}, summary, [verdict])

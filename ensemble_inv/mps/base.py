@@ -72,7 +72,9 @@ class ImageSimulator(ABC):
         self._codes = None if continuous else facies_codes(self._image)
         self._secondary = [self._checked(at, one) for at, one in enumerate(secondary)]
         maps = {code: as_volume(one, f"soft[{code}]") for code, one in (soft or {}).items()}
-        self._map_shapes = {f"secondary.{n}.map": np.shape(s.map) for n, s in enumerate(self._secondary)}
+        self._map_shapes = {
+            f"secondary.{n}.map": np.shape(s.map) for n, s in enumerate(self._secondary)
+        }
         self._map_shapes |= {f"soft[{code}]": one.shape for code, one in maps.items()}
         self._is_default_target = proportions is True
         self._plans: dict[tuple[int, ...], Any] = {}
@@ -103,7 +105,9 @@ class ImageSimulator(ABC):
         In direct sampling, only the first `share` of the cells drawn then heed any of them.
         """
         guided = copy.copy(self)
-        guided._secondary = [self._checked(*one) for one in enumerate([*self._secondary, *secondary])]
+        guided._secondary = [
+            self._checked(*one) for one in enumerate([*self._secondary, *secondary])
+        ]
         guided._guided_share = share
         return guided
 
@@ -197,5 +201,7 @@ class ImageSimulator(ABC):
         """What depends only on the image and the grid's shape."""
 
     @abstractmethod
-    def _draw(self, values: np.ndarray, unknown: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def _draw(
+        self, values: np.ndarray, unknown: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
         """The values of the unknown cells, in the order of ``values[unknown]``."""

@@ -40,7 +40,9 @@ class Frame:
         for layer, values in zip(self.blank[1:], secondary, strict=True):
             layer[self.inside] = values
 
-    def canvas(self, known: np.ndarray, unknown: np.ndarray) -> tuple[Canvas, np.ndarray, np.ndarray]:
+    def canvas(
+        self, known: np.ndarray, unknown: np.ndarray
+    ) -> tuple[Canvas, np.ndarray, np.ndarray]:
         """A canvas, with views of its values and its open cells on the grid alone."""
         values, is_open = self.blank.copy(), np.zeros(self.shape, bool)
         grid, open_grid = values[0][self.inside], is_open[self.inside]

@@ -108,7 +108,11 @@ class Connected:
         places = {name: np.unravel_index(cells[0], field.shape) for name, cells in points.items()}
         linked = [list(points)[rng.integers(len(points))]]
         while waiting := [name for name in points if name not in linked]:
-            gaps = {(a, b): np.linalg.norm(np.subtract(places[a], places[b])) for a in waiting for b in linked}
+            gaps = {
+                (a, b): np.linalg.norm(np.subtract(places[a], places[b]))
+                for a in waiting
+                for b in linked
+            }
             name, partner = min(gaps, key=gaps.__getitem__)
             pair = f"connected: {name} and {partner}"
             if not _joined(possible, points[name], points[partner]):
@@ -145,7 +149,9 @@ class Connected:
         theirs, routes = self._image == code, []
         anchors, starts = np.argwhere(theirs), starts[possible.ravel()[starts]]
         for placing in range(PLACINGS if len(anchors) else 0):
-            shift = anchors[rng.integers(len(anchors))] - np.unravel_index(rng.choice(starts), known.shape)
+            shift = anchors[rng.integers(len(anchors))] - np.unravel_index(
+                rng.choice(starts), known.shape
+            )
             laid = _laid_over(theirs, shift, known.shape, mirrored=2 * placing >= PLACINGS)
             passable = (laid & possible) | known
             if _joined(passable, starts, np.flatnonzero(body)):

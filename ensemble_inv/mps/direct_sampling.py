@@ -122,7 +122,9 @@ class DirectSampling(ImageSimulator):
         reach = np.abs(offsets).max(axis=0)
         variables = zip(self._images, self._distances, strict=True)
         encoded = [_encode(own, own, kind) for own, kind in variables]
-        maps = [_encode(np.asarray(s.map), np.asarray(s.image), s.distance) for s in self._secondary]
+        maps = [
+            _encode(np.asarray(s.map), np.asarray(s.image), s.distance) for s in self._secondary
+        ]
         frame = Frame(shape, reach, maps)
         image_frame = Frame(image.shape, reach + [0, 0, LANES], encoded[1:])  # noqa: RUF005
         on_image = image_frame.canvas(encoded[0], encoded[0] == UNKNOWN)[0]
@@ -140,7 +142,8 @@ class DirectSampling(ImageSimulator):
             max(1, round(share * len(blocks))),
             lattice.flat_offsets(offsets, frame.shape),
             lattice.flat_offsets(offsets, image_frame.shape),
-            np.linalg.norm(offsets / stretch * stretch.max(), axis=1).clip(1) ** -settings.weighting,
+            np.linalg.norm(offsets / stretch * stretch.max(), axis=1).clip(1)
+            ** -settings.weighting,
             np.array([_KINDS.index(kind) for kind in self._distances]),
             np.maximum(thresholds, LEAST_THRESHOLD),
             0 if self._codes is None else len(self._codes),
@@ -150,7 +153,9 @@ class DirectSampling(ImageSimulator):
         steps = lattice.level_steps(lattice.default_levels(image, shape))
         return _Plan(search, frame, image_frame, self._odds_for(shape), check, steps)
 
-    def _draw(self, values: np.ndarray, unknown: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def _draw(
+        self, values: np.ndarray, unknown: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
         grid, sources = self._sample(values, unknown, rng, traced=self._codes is None)
         if self._codes is None:
             return self._copy(self._image, sources[unknown.ravel()], values.shape)
@@ -178,7 +183,9 @@ class DirectSampling(ImageSimulator):
             draw(canvas.place(odds.points[unknown.ravel()[odds.points]]))
         cells = open_nodes(canvas, box, _EVERY_CELL, NO_OFFSETS)
         if self._guided_share < 1:
-            guided, cells = np.split(rng.permutation(cells), [round(self._guided_share * len(cells))])
+            guided, cells = np.split(
+                rng.permutation(cells), [round(self._guided_share * len(cells))]
+            )
             draw(guided)
             search = search._replace(distances=search.distances[:1])
         draw(cells, search)

@@ -84,7 +84,9 @@ def transform_image(
     from scipy import ndimage
 
     volume = as_volume(image, "The image")
-    factors = np.array([*np.broadcast_to(scale, 3)] if np.ndim(scale) == 0 else [*scale, 1.0][2::-1])  # type: ignore[misc]
+    factors = np.array(
+        [*np.broadcast_to(scale, 3)] if np.ndim(scale) == 0 else [*scale, 1.0][2::-1]
+    )  # type: ignore[misc]
     factors[np.array(volume.shape) == 1] = 1
     cos, sin = np.round([np.cos(np.radians(rotation)), np.sin(np.radians(rotation))], 12)
     forward = np.array([[1, 0, 0], [0, cos, sin], [0, -sin, cos]]) * factors
@@ -94,6 +96,12 @@ def transform_image(
     backward = np.linalg.inv(forward)
     offset = (np.array(volume.shape) - 1) / 2 - backward @ (shape - 1) / 2
     turned = ndimage.affine_transform(
-        volume, backward, offset, tuple(shape.astype(int)), order=0, mode="grid-constant", cval=np.nan
+        volume,
+        backward,
+        offset,
+        tuple(shape.astype(int)),
+        order=0,
+        mode="grid-constant",
+        cval=np.nan,
     )
     return np.asarray(turned if np.ndim(image) == 3 else turned[0])

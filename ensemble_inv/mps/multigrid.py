@@ -13,10 +13,17 @@ from ensemble_inv.core.errors import InputError
 from ensemble_inv.core.settings import Settings
 from ensemble_inv.mps import lattice
 from ensemble_inv.mps.base import MAX_FACIES, ImageSimulator, as_indices
-from ensemble_inv.mps.catalogue import BINS, Catalogue, Scratch, build_catalogue, count_replicates, scratch_for
+from ensemble_inv.mps.canvas import NO_OFFSETS, Canvas, Frame, count_facies, grid_cell, open_nodes
+from ensemble_inv.mps.catalogue import (
+    BINS,
+    Catalogue,
+    Scratch,
+    build_catalogue,
+    count_replicates,
+    scratch_for,
+)
 from ensemble_inv.mps.guidance import Odds, Secondary, draw_facies
 from ensemble_inv.mps.lattice import UNKNOWN
-from ensemble_inv.mps.canvas import NO_OFFSETS, Canvas, Frame, count_facies, grid_cell, open_nodes
 from ensemble_inv.mps.repair import PatternCheck, erase_foreign, pattern_check
 
 Levels = Annotated[int, Field(ge=1, le=10)]
@@ -140,7 +147,9 @@ class Multigrid(ImageSimulator):
             levels.append(_Level(step, catalogue, np.concatenate(offsets), enclosed, patterns))
         return _Plan(levels, frame, self._odds_for(shape))
 
-    def _draw(self, values: np.ndarray, unknown: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def _draw(
+        self, values: np.ndarray, unknown: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
         assert self._codes is not None
         levels, frame, odds = self._plan(values.shape)
         canvas, grid, is_open = frame.canvas(self._known_indices(values, unknown), unknown)
@@ -162,7 +171,9 @@ class Multigrid(ImageSimulator):
         is_open &= grid == UNKNOWN  # a coarse level would mend these blind to the data
         data = grid.copy() if self._settings.conditioning == "relocate" else None
         for number, level in reversed(list(enumerate(levels))):
-            lent = None if data is None or not number else _relocate(data, grid, unknown, level.step)
+            lent = (
+                None if data is None or not number else _relocate(data, grid, unknown, level.step)
+            )
             draw(open_nodes(canvas, box, level.step, NO_OFFSETS), level, odds)
             if lent is not None:
                 grid[lent] = UNKNOWN
@@ -209,7 +220,9 @@ def _relocate(
 ) -> tuple[np.ndarray, ...]:
     """Lend each datum to its nearest node, if that is open, and return those nodes."""
     places = np.argwhere(data != UNKNOWN)
-    nodes = np.minimum((places + (step - 1) // 2) // step, (np.array(grid.shape) - 1) // step) * step
+    nodes = (
+        np.minimum((places + (step - 1) // 2) // step, (np.array(grid.shape) - 1) // step) * step
+    )
     order = np.argsort(((places - nodes) ** 2).sum(axis=1), kind="stable")
     order = order[unknown[*nodes[order].T] & (grid[*nodes[order].T] == UNKNOWN)]
     nearest = order[np.unique(nodes[order], axis=0, return_index=True)[1]]

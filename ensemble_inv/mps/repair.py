@@ -108,7 +108,9 @@ class Specks:
 
     def absorb(self, indices: np.ndarray, free: np.ndarray) -> np.ndarray:
         """Facies indices, with each speck of `free` cells given to the facies most around it."""
-        limits = np.minimum(SPECK_SHARE_OF_SMALLEST * self._smallest, SPECK_SHARE_OF_GRID * free.size)
+        limits = np.minimum(
+            SPECK_SHARE_OF_SMALLEST * self._smallest, SPECK_SHARE_OF_GRID * free.size
+        )
         if limits.max() < 1:
             return indices
         tidy = np.array(indices, order="C")

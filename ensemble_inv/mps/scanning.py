@@ -112,7 +112,9 @@ def _mismatches(search: Search, event: Event, variable: int, block: int, bound: 
     for start in range(_U(0), size, _U(8)):
         for at in range(_U(start), min(_U(start) + _U(8), size)):
             cells = simd.load(search.image, block + event.offsets[v, _U(at)], LANES)
-            total = total + simd.if_equal(cells, event.values[v, _U(at)], zero, event.weights[v, _U(at)])
+            total = total + simd.if_equal(
+                cells, event.values[v, _U(at)], zero, event.weights[v, _U(at)]
+            )
         if not simd.lanes_at_most(total, bound):
             break
     return total
@@ -122,7 +124,9 @@ def _mismatches(search: Search, event: Event, variable: int, block: int, bound: 
 def _gaps(search: Search, event: Event, variable: int, block: int, at: int) -> object:
     cells = simd.load(search.image, block + event.offsets[variable, at], LANES)
     value = event.values[variable, at]
-    return simd.if_equal(cells, UNKNOWN, TOP, simd.maximum(cells, value) - simd.minimum(cells, value))
+    return simd.if_equal(
+        cells, UNKNOWN, TOP, simd.maximum(cells, value) - simd.minimum(cells, value)
+    )
 
 
 @inlined

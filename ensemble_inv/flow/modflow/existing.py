@@ -56,7 +56,9 @@ class ExistingModel:
         heads, kinds, cells = series[HEADS], readings.kind, readings.cell
         simulated = self._blend.of(heads, cells)
         if np.isnan(simulated).any():
-            raise ForwardError(f"the cell of {readings.name[np.argmax(np.isnan(simulated))]} fell dry")
+            raise ForwardError(
+                f"the cell of {readings.name[np.argmax(np.isnan(simulated))]} fell dry"
+            )
         simulated = np.where(kinds == "drawdown", heads[0, cells] - simulated, simulated)
         if self._wants_transport:
             carried = self._blend.of(series[CONCENTRATIONS], cells)
@@ -70,7 +72,9 @@ class ExistingModel:
     def _run(self, properties: Properties) -> dict[str, np.ndarray]:
         """By output, the flat values at the start and at each of `times`."""
         horizontal = properties.conductivity
-        arrays = {name: horizontal * ratio for name, ratio in self._ratios.items()} | {"k": horizontal}
+        arrays = {name: horizontal * ratio for name, ratio in self._ratios.items()} | {
+            "k": horizontal
+        }
         if properties.vertical_conductivity is not None:
             arrays["k33"] = properties.vertical_conductivity
         folder = self._runner.run(
@@ -79,10 +83,16 @@ class ExistingModel:
         results = {}
         for name, start in self._starts.items():
             times, values = running.read_results(folder / name, self._grid.shape)
-            first = values[0] if start is None else np.where(self._grid.active.ravel(), start, np.nan)
+            first = (
+                values[0] if start is None else np.where(self._grid.active.ravel(), start, np.nan)
+            )
             series = np.concatenate([[first], values])
-            if len(times) != len(self.times) or not np.allclose(times, self.times):  # adaptive steps
-                series = np.array([first, *(Blend.at(time, times).of(series) for time in self.times)])
+            if len(times) != len(self.times) or not np.allclose(
+                times, self.times
+            ):  # adaptive steps
+                series = np.array(
+                    [first, *(Blend.at(time, times).of(series) for time in self.times)]
+                )
             results[name] = series
         return results
 
@@ -140,4 +150,6 @@ def _save_every_step(folder: Path, name_file: str, what: str, target: str) -> No
 
 def _edit(path: Path, pattern: str, replacement: str) -> None:
     text = path.read_text("latin-1")
-    path.write_text(re.sub(pattern, replacement, text, flags=re.IGNORECASE | re.MULTILINE), "latin-1")
+    path.write_text(
+        re.sub(pattern, replacement, text, flags=re.IGNORECASE | re.MULTILINE), "latin-1"
+    )

@@ -15,8 +15,12 @@ from ensemble_inv.grid import Grid
 
 NAME_FILE = "mfsim.nam"
 _NEEDED = ["dis", "disv", "disu", "npf", "ic", "sto"]
-_LEAVES_FOLDER = re.compile(rb"""(?:^|\s)['"]?((?:\.\.[\\/]|[\\/]+[\w.]|[A-Za-z]:[\\/]|\S*[\\/]\.\.[\\/])\S*)""")
-_NAMES_A_FILE = re.compile(rb"(?im)^(?![ \t]*(?:#|!|//)).*?(?:FILEOUT|FILEIN|OPEN/CLOSE|\bLIST|[A-Z]6)([ \t][^#!\n]*)")
+_LEAVES_FOLDER = re.compile(
+    rb"""(?:^|\s)['"]?((?:\.\.[\\/]|[\\/]+[\w.]|[A-Za-z]:[\\/]|\S*[\\/]\.\.[\\/])\S*)"""
+)
+_NAMES_A_FILE = re.compile(
+    rb"(?im)^(?![ \t]*(?:#|!|//)).*?(?:FILEOUT|FILEIN|OPEN/CLOSE|\bLIST|[A-Z]6)([ \t][^#!\n]*)"
+)
 
 
 class Loaded(NamedTuple):

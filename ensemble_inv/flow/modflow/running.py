@@ -56,7 +56,9 @@ def array_text(array: np.ndarray) -> str:
 class Runner:
     """Keeps a prepared simulation for each thread."""
 
-    def __init__(self, prepare: Callable[[Path], None], program: str | None, timeout: float | None) -> None:
+    def __init__(
+        self, prepare: Callable[[Path], None], program: str | None, timeout: float | None
+    ) -> None:
         self._prepare, self._program, self._timeout = prepare, find_program(program), timeout
         self._own = threading.local()
 

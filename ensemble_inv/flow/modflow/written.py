@@ -28,7 +28,9 @@ class WrittenModel(SetupModel):
         import_extra("flopy", "modflow", "MODFLOW 6")
         self._runner = running.Runner(self._write, program, timeout)
 
-    def _step_through(self, properties: Properties, series: np.ndarray, readings_only: bool) -> None:
+    def _step_through(
+        self, properties: Properties, series: np.ndarray, readings_only: bool
+    ) -> None:
         horizontal, vertical = properties.conductivity, properties.vertical_conductivity
         arrays = {"k": horizontal, "k33": horizontal if vertical is None else vertical}
         files = {running.array_file(name): running.array_text(one) for name, one in arrays.items()}
@@ -96,12 +98,15 @@ class WrittenModel(SetupModel):
         areas = (ones * grid.dy[:, None] * grid.dx).ravel()
         recharged = np.flatnonzero(setup.recharge.any(axis=0))
         packages = {
-            mf6.ModflowGwfchd: lambda at: _joined(self._records(b.cells, b.values[at]) for b in setup.fixed),
+            mf6.ModflowGwfchd: lambda at: _joined(
+                self._records(b.cells, b.values[at]) for b in setup.fixed
+            ),
             mf6.ModflowGwfghb: lambda at: _joined(
                 self._records(b.cells, b.values[at], b.weights) for b in setup.general
             ),
-            mf6.ModflowGwfrch: lambda at: len(recharged)
-            and self._records(recharged, (setup.recharge[at] / areas)[recharged]),
+            mf6.ModflowGwfrch: lambda at: (
+                len(recharged) and self._records(recharged, (setup.recharge[at] / areas)[recharged])
+            ),
         }
         for package, records in packages.items():
             if records(0):

@@ -33,24 +33,40 @@ class BmwTable(BmwSettings, MethodTable):
             raise InputError("Method 'bmw' needs readings to fit. Add an [[observations]] table.")
         for number, proxy in enumerate(self.proxy):
             if geology.codes is None or proxy.code not in geology.codes:
-                raise InputError(f"method.proxy.{number}.code: the image has no facies {proxy.code}.")
-            if proxy.direction and (proxy.lag or 1) >= geology.active.shape["zyx".index(proxy.direction)]:
-                raise InputError(f"method.proxy.{number}: the grid is too short along {proxy.direction}.")
+                raise InputError(
+                    f"method.proxy.{number}.code: the image has no facies {proxy.code}."
+                )
+            if (
+                proxy.direction
+                and (proxy.lag or 1) >= geology.active.shape["zyx".index(proxy.direction)]
+            ):
+                raise InputError(
+                    f"method.proxy.{number}: the grid is too short along {proxy.direction}."
+                )
         function = self.proxy_function and self.proxy_function.load()
         proxies = Proxies(self.proxy, int(geology.active.sum()), function)
         first = None if self.start is None else _first_field(problem, self.start)
-        return Bmw(BmwSampler(self, geology, physics, problem.job.seed, proxies, first, problem.reference))
+        return Bmw(
+            BmwSampler(self, geology, physics, problem.job.seed, proxies, first, problem.reference)
+        )
 
 
 def _first_field(problem: Problem, source: GridSource) -> np.ndarray:
     geology, label = problem.geology, f"method.start: {source.label}"
     given = problem.grid.fit(source.read(), label)
     unknown = np.isnan(given) if geology.codes is None else ~np.isin(given, geology.codes)
-    faults = {"is not a value of the image": unknown, "contradicts a borehole": geology.hard & (given != geology.blank)}
+    faults = {
+        "is not a value of the image": unknown,
+        "contradicts a borehole": geology.hard & (given != geology.blank),
+    }
     for fault, cells in faults.items():
         for z, y, x in np.argwhere(cells & geology.active)[:1]:
-            raise InputError(f"{label} has {given[z, y, x]} in cell x {x}, y {y}, z {z}, which {fault}.")
+            raise InputError(
+                f"{label} has {given[z, y, x]} in cell x {x}, y {y}, z {z}, which {fault}."
+            )
     field = np.where(geology.active, given, geology.blank).astype(geology.blank.dtype)
     if isinstance(simulator := geology.simulators[0], Connected) and not simulator.holds(field):
-        raise InputError(f"{label} does not join the points of geology.connected. Use one that does.")
+        raise InputError(
+            f"{label} does not join the points of geology.connected. Use one that does."
+        )
     return field

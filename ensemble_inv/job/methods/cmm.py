@@ -54,15 +54,25 @@ class _ComparisonTable(MethodTable):
         if bounds is None and (first := first or max(conductivities, default=0) * grid.dz[0]):
             bounds = [first / OPEN_RANGE, first * OPEN_RANGE]
         if bounds is None:
-            raise InputError("method.initial_transmissivity is missing. Add it, or bounds, or [[facies]].")
+            raise InputError(
+                "method.initial_transmissivity is missing. Add it, or bounds, or [[facies]]."
+            )
         first = first or float(np.sqrt(np.prod(bounds)))
         if not bounds[0] <= first <= bounds[1]:
-            raise InputError(f"method.bounds: give [least, most], around the first guess of {first:g}.")
-        return Comparison(grid, model, (bounds[0], bounds[1]), first, self.damping, self.weak_gradient)
+            raise InputError(
+                f"method.bounds: give [least, most], around the first guess of {first:g}."
+            )
+        return Comparison(
+            grid, model, (bounds[0], bounds[1]), first, self.damping, self.weak_gradient
+        )
 
     def _measured(self, problem: Problem) -> MeasuredHeads:
         grid, readings, model = problem.grid, problem.observations, problem.forward_model
-        fixed = np.flatnonzero(grid.active & ~model.setup.free) if isinstance(model, SetupModel) else np.empty(0, int)
+        fixed = (
+            np.flatnonzero(grid.active & ~model.setup.free)
+            if isinstance(model, SetupModel)
+            else np.empty(0, int)
+        )
         if self.head_map is not None:
             label = f"method.head_map: {self.head_map.label}"
             heads = np.where(grid.active, grid.fit(self.head_map.read(), label), np.nan)
@@ -77,7 +87,9 @@ class _ComparisonTable(MethodTable):
                 "least 3 cells to interpolate one from."
             )
         problem.notes.append(f"The head map is interpolated from {len(cells)} wells.")
-        return MeasuredHeads(np.bincount(which, readings.value[is_head]) / np.bincount(which), cells, fixed)
+        return MeasuredHeads(
+            np.bincount(which, readings.value[is_head]) / np.bincount(which), cells, fixed
+        )
 
     def _margin(self, problem: Problem) -> int:
         shortest = min(problem.grid.shape[1:])
@@ -99,12 +111,16 @@ class CmmTable(_ComparisonTable):
 
     def build(self, problem: Problem) -> Cmm:
         job, reference, truth = problem.job, problem.reference, None
-        comparison = self._comparison(problem, [f.conductivity for f in job.facies if f.conductivity])
+        comparison = self._comparison(
+            problem, [f.conductivity for f in job.facies if f.conductivity]
+        )
         if (problem.observations.kind != "head").any():
             raise InputError("observations: method 'cmm' uses heads alone. Remove the other kinds.")
         if reference is not None:
             codes = np.unique(reference[problem.grid.active]).astype(int) if job.facies else None
-            conductivity = build_properties(problem, codes).conductivity(reference, np.random.default_rng(0))
+            conductivity = build_properties(problem, codes).conductivity(
+                reference, np.random.default_rng(0)
+            )
             truth = conductivity * comparison.thickness
         return Cmm(
             comparison,
@@ -143,12 +159,20 @@ class HybridTable(_ComparisonTable):
         if not all(hasattr(simulator, "guided_by") for simulator in geology.simulators):
             raise InputError("geology.simulator: method 'hybrid' needs one of our own simulators.")
         if any(len(image) > 1 for image in geology.images):
-            raise InputError("geology.training_image: method 'hybrid' needs a 2-D image. Take a slice.")
+            raise InputError(
+                "geology.training_image: method 'hybrid' needs a 2-D image. Take a slice."
+            )
         if geology.codes is None:
-            extremes = np.array([f(image) for image in geology.images for f in (np.nanmin, np.nanmax)])
-            conductivities = physics.properties.conductivity(extremes, np.random.default_rng(0)).tolist()
+            extremes = np.array(
+                [f(image) for image in geology.images for f in (np.nanmin, np.nanmax)]
+            )
+            conductivities = physics.properties.conductivity(
+                extremes, np.random.default_rng(0)
+            ).tolist()
         else:
-            conductivities = [f.conductivity or 0 for f in problem.job.facies if f.code in geology.codes]
+            conductivities = [
+                f.conductivity or 0 for f in problem.job.facies if f.code in geology.codes
+            ]
         return Hybrid(
             geology,
             physics,

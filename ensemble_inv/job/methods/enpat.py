@@ -35,18 +35,30 @@ class EnpatTable(EnpatSettings, MethodTable):
             raise InputError("method.assimilate_until comes before every reading. Raise it.")
         physics = problem.physics(geology.codes)
         if not physics.gives_heads:
-            raise InputError("Method 'enpat' needs whole head fields, which flow.function lacks. Use 'bmw'.")
+            raise InputError(
+                "Method 'enpat' needs whole head fields, which flow.function lacks. Use 'bmw'."
+            )
         if problem.job.geology is not None and problem.job.geology.connected:
-            problem.notes.append("geology.connected shapes the prior; EnPAT's updates may break it.")
+            problem.notes.append(
+                "geology.connected shapes the prior; EnPAT's updates may break it."
+            )
         if (self.pilot_points or 0) > geology.active.sum():
-            raise InputError(f"method.pilot_points: the grid has only {geology.active.sum()} active cells.")
+            raise InputError(
+                f"method.pilot_points: the grid has only {geology.active.sum()} active cells."
+            )
         times = np.unique(readings.time[usable])[self.assimilate_every - 1 :: self.assimilate_every]
-        steps = [Assimilation(float(t), np.flatnonzero(usable & (readings.time == t))) for t in times]
+        steps = [
+            Assimilation(float(t), np.flatnonzero(usable & (readings.time == t))) for t in times
+        ]
         if not steps:
             raise InputError("method.assimilate_every skips every reading time. Lower it.")
         if any(len(set(readings.kind[step.rows])) > 1 for step in steps):
-            raise InputError("observations: EnPAT matches heads or drawdowns at one time, not both.")
+            raise InputError(
+                "observations: EnPAT matches heads or drawdowns at one time, not both."
+            )
         if len(steps) > MANY_STEPS:
-            problem.notes.append(f"{len(steps)} updates may collapse the ensemble: see method.assimilate_every.")
+            problem.notes.append(
+                f"{len(steps)} updates may collapse the ensemble: see method.assimilate_every."
+            )
         code = most_conductive(problem, geology.codes)
         return Enpat(self, geology, physics, problem.job.seed, steps, code, problem.reference)

@@ -39,7 +39,9 @@ class RunSource(Source):
 
     def save(self, folder: Path) -> Path:
         for name, column in self.columns().items():
-            copy = np.lib.format.open_memmap(folder / f"{name}.npy", "w+", column.dtype, column.shape)
+            copy = np.lib.format.open_memmap(
+                folder / f"{name}.npy", "w+", column.dtype, column.shape
+            )
             for rows in _blocks(column):
                 copy[rows] = column[rows]
             copy.flush()
@@ -78,9 +80,15 @@ class ForwardTable(MethodTable):
         if not len(fields := columns.get(variable, ())):
             raise InputError(f'{label} has no members. For an empty stack, try group = "best".')
         grid.fit(np.asarray(fields[0]), label)
-        values = np.unique(np.concatenate([np.unique(np.asarray(fields[r])[:, grid.active]) for r in _blocks(fields)]))
+        values = np.unique(
+            np.concatenate(
+                [np.unique(np.asarray(fields[r])[:, grid.active]) for r in _blocks(fields)]
+            )
+        )
         if np.isnan(values).any() or (variable == "facies" and (values != np.round(values)).any()):
-            raise InputError(f"{label} has missing or fractional codes in active cells. Correct them.")
+            raise InputError(
+                f"{label} has missing or fractional codes in active cells. Correct them."
+            )
         codes = values.astype(int) if variable == "facies" else None
         physics, blank = problem.physics(codes, keep_heads=True), blank_field(grid.shape, codes)
         if codes is None:
@@ -90,4 +98,6 @@ class ForwardTable(MethodTable):
             row = {name: np.asarray(column[number]) for name, column in columns.items()}
             return row | {variable: np.where(grid.active, row[variable], blank).astype(blank.dtype)}
 
-        return Forward(member, len(fields), codes, grid.active, physics, problem.job.seed, problem.reference)
+        return Forward(
+            member, len(fields), codes, grid.active, physics, problem.job.seed, problem.reference
+        )

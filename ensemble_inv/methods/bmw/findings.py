@@ -14,7 +14,15 @@ from ensemble_inv.methods.statistics import counted, describe_members, describe_
 
 MIXED = 1.1
 FEW_DISTINCT = 20
-_TRACED = ("tested_misfit", "misfit", "temperature", "window", "outcome", "flow_runs", "matching_cells")
+_TRACED = (
+    "tested_misfit",
+    "misfit",
+    "temperature",
+    "window",
+    "outcome",
+    "flow_runs",
+    "matching_cells",
+)
 
 
 def conclude(sampler: BmwSampler, results: Results) -> Conclusion:
@@ -71,7 +79,9 @@ def trace_history(trace: Table) -> xr.Dataset:
         values = trace.read(name)
         is_float = values.dtype.kind == "f"
         if not is_float or not np.isnan(values).all() or name == "tested_misfit":
-            table = np.full([*map(len, coordinates.values())], np.nan if is_float else -1, values.dtype)
+            table = np.full(
+                [*map(len, coordinates.values())], np.nan if is_float else -1, values.dtype
+            )
             table[chain, iteration] = values
             history[name] = (("chain", "iteration"), table)
     history["outcome"].attrs = {"flag_values": list(range(5)), "flag_meanings": " ".join(OUTCOMES)}
@@ -125,7 +135,10 @@ def _judge_fit(sampler: BmwSampler, conclusion: Conclusion) -> None:
             f"{best:.3g}. Each chain's best field is kept in the group 'best'."
         )
         warnings.append(_advice_for_empty(summary))
-    if sampler.settings.stack_threshold is None and not sampler.physics.observations.has_sigma.all():
+    if (
+        sampler.settings.stack_threshold is None
+        and not sampler.physics.observations.has_sigma.all()
+    ):
         warnings.append(
             "Some readings have no sigma, so an error of 1 was taken to be a fit. Give their sigma."
         )
@@ -137,7 +150,9 @@ def _judge_fit(sampler: BmwSampler, conclusion: Conclusion) -> None:
 
 def _advice_for_empty(summary: dict[str, Any]) -> str:
     if np.isinf(summary["best_misfit"]):
-        return "No field passed the proxies and could be solved. Widen their bounds, or see failures/."
+        return (
+            "No field passed the proxies and could be solved. Widen their bounds, or see failures/."
+        )
     return (
         "To fill the stack, raise method.iterations (with 'ensemble-inv extend'), leave window and "
         f"cooling out so that they adapt, or raise method.stack_threshold above {summary['best_misfit']:.3g}."
@@ -146,7 +161,11 @@ def _advice_for_empty(summary: dict[str, Any]) -> str:
 
 def _judge_spread(sampler: BmwSampler, conclusion: Conclusion) -> None:
     summary, verdict, warnings = conclusion.summary, conclusion.verdict, conclusion.warnings
-    distinct, r_hat, size = summary["distinct_members"], summary["r_hat"], summary["effective_sample_size"]
+    distinct, r_hat, size = (
+        summary["distinct_members"],
+        summary["r_hat"],
+        summary["effective_sample_size"],
+    )
     summary["converged"] = bool(r_hat < MIXED)
     verdict.append(
         f"Of {counted(summary['members'], 'member')}, {distinct} "

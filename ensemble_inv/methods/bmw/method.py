@@ -6,11 +6,20 @@ from functools import cache, cached_property
 
 import numpy as np
 
+from ensemble_inv.core.streams import stream
 from ensemble_inv.methods.bmw import findings
 from ensemble_inv.methods.bmw.sampler import BmwSampler
 from ensemble_inv.methods.members import evaluate_members, prior_stage, stack, unstack
-from ensemble_inv.methods.stages import Batch, ChainStage, Conclusion, MemberStage, Results, Row, Stage, Table
-from ensemble_inv.core.streams import stream
+from ensemble_inv.methods.stages import (
+    Batch,
+    ChainStage,
+    Conclusion,
+    MemberStage,
+    Results,
+    Row,
+    Stage,
+    Table,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +30,9 @@ class Bmw:
         sampler, settings = self.sampler, self.sampler.settings
         yield prior_stage(sampler.geology, sampler.physics, sampler.seed, settings.prior_members)
         speculate = settings.sampling is None or settings.sampling.temperatures == 1
-        yield ChainStage("chains", "Running chains", settings.chains, sampler, settings.iterations, speculate)
+        yield ChainStage(
+            "chains", "Running chains", settings.chains, sampler, settings.iterations, speculate
+        )
         states, log = results["chains"], results.get("chains/stack")
         version = f"{len(states)} chains, {states.read('iteration').sum()} iterations"
         yield MemberStage(
@@ -46,7 +57,9 @@ class Bmw:
         return findings.conclude(self.sampler, results)
 
     def _best_rows(self, states: Table, chains: np.ndarray) -> list[Row]:
-        names = {f"best_{name}": name for name in self.sampler.columns} | {"improved_at": "iteration"}
+        names = {f"best_{name}": name for name in self.sampler.columns} | {
+            "improved_at": "iteration"
+        }
         rows = zip(chains, unstack(states, chains, names), strict=True)
         return [{names[key]: row[key] for key in row} | {"chain": np.int32(at)} for at, row in rows]
 
@@ -54,12 +67,17 @@ class Bmw:
         rows = self._best_rows(states, chains)
         if self._reference_heads is not None:
             for row in rows:
-                gaps = self._heads(row[self.sampler.geology.variable], row.get("conductivity")) - self._reference_heads
+                gaps = (
+                    self._heads(row[self.sampler.geology.variable], row.get("conductivity"))
+                    - self._reference_heads
+                )
                 known = gaps[~np.isnan(gaps)]
                 row["head_rmse"] = np.sqrt(np.mean(known**2)) if len(known) else np.float64(np.nan)
         return self._published(rows, chains)
 
-    def _stack(self, states: Table, log: Table | None, rows: np.ndarray, members: np.ndarray) -> Batch:
+    def _stack(
+        self, states: Table, log: Table | None, rows: np.ndarray, members: np.ndarray
+    ) -> Batch:
         if log is not None:
             return self._published(unstack(log, rows), members)
         like = self._published(self._best_rows(states, np.arange(1)), np.arange(1)).rows
@@ -83,5 +101,7 @@ class Bmw:
     def _heads(self, field: np.ndarray, conductivity: np.ndarray | None) -> np.ndarray:
         physics = self.sampler.physics
         if conductivity is None:
-            conductivity = physics.properties.conductivity(field, stream(self.sampler.seed, "reference"))
+            conductivity = physics.properties.conductivity(
+                field, stream(self.sampler.seed, "reference")
+            )
         return np.asarray(physics.evaluate(field, conductivity, "scoring", heads=True).row["head"])

@@ -61,7 +61,9 @@ class BmwSampler:
 
     @cached_property
     def threshold(self) -> float:
-        return self.settings.stack_threshold or temperature.expected_misfit(self.physics.observations)
+        return self.settings.stack_threshold or temperature.expected_misfit(
+            self.physics.observations
+        )
 
     @cached_property
     def columns(self) -> list[str]:
@@ -162,7 +164,9 @@ class BmwSampler:
         index = (chain, rung) if rung else (chain,)  # a cold chain starts from that prior member
         field, image = self.geology.draw(stream(self.seed, "prior", *index))
         field = field if self.first_field is None else self.first_field
-        conductivity = self.physics.properties.conductivity(field, stream(self.seed, "properties", *index))
+        conductivity = self.physics.properties.conductivity(
+            field, stream(self.seed, "properties", *index)
+        )
         return self._evaluate(field, image, conductivity, f"chain {chain} iteration 0", rung)
 
     def _try(self, chain: int, iteration: int, state: Row, rung: int) -> Trial:
@@ -181,12 +185,19 @@ class BmwSampler:
         if not changed and previous is None:
             return Trial(None, UNCHANGED, size=size)
         conductivity = self.physics.properties.conductivity(drawn, rng, previous, redrawn)
-        trial = self._evaluate(drawn, image, conductivity, f"chain {chain} iteration {iteration}", rung)
+        trial = self._evaluate(
+            drawn, image, conductivity, f"chain {chain} iteration {iteration}", rung
+        )
         return trial._replace(size=size, luck=luck, changed=changed or int(redrawn.sum()))
 
     def _target(self, state: Row, rung: int, aim: float) -> int:
         """The cell of a badly fitted reading, or -1. Aiming would bias a posterior."""
-        if aim >= 1 or self._sampling or not self.windows.adapts or self._fits(state["misfit"][rung]):
+        if (
+            aim >= 1
+            or self._sampling
+            or not self.windows.adapts
+            or self._fits(state["misfit"][rung])
+        ):
             return -1
         readings = self.physics.observations
         blame = np.cumsum(readings.precision * (state["simulated"][rung] - readings.value) ** 2)
@@ -199,12 +210,21 @@ class BmwSampler:
     def _evaluate(
         self, field: np.ndarray, image: int, conductivity: np.ndarray, where: str, rung: int
     ) -> Trial:
-        model = {self.geology.variable: field, "image": np.int16(image), "conductivity": conductivity}
-        unsolved = {"simulated": np.full(len(self.physics.observations), np.nan), "misfit": np.float64(np.inf)}
+        model = {
+            self.geology.variable: field,
+            "image": np.int16(image),
+            "conductivity": conductivity,
+        }
+        unsolved = {
+            "simulated": np.full(len(self.physics.observations), np.nan),
+            "misfit": np.float64(np.inf),
+        }
         model = {name: (model | unsolved)[name] for name in self.columns}
         if not self.proxies.accept(field):
             return Trial(model, PROXY)
-        row, failure = self.physics.evaluate(field, conductivity, f"{where} copy {rung}" if rung else where)
+        row, failure = self.physics.evaluate(
+            field, conductivity, f"{where} copy {rung}" if rung else where
+        )
         return Trial(model, FAILED, failure) if failure else Trial(model | row, ACCEPTED)
 
     def _place(self, state: Row, models: dict[int, Row]) -> None:
@@ -241,16 +261,22 @@ class BmwSampler:
                 self._place(state, dict(enumerate(pair, cold)))
                 state["swaps"] = state["swaps"] + 1
             if adapts and 2 * iteration > self._sampling.burn_in:
-                gaps[cold] = min(2.5, gaps[cold] * math.exp(0.05 * (chance - temperature.SWAP_RATE)))
+                gaps[cold] = min(
+                    2.5, gaps[cold] * math.exp(0.05 * (chance - temperature.SWAP_RATE))
+                )
         state["gaps"] = gaps
 
     def _matching(self, field: np.ndarray) -> np.float32:
         if self.reference is None or self.geology.codes is None:
             return np.float32(np.nan)
         active = self.geology.active
-        return np.float32(np.count_nonzero((field == self.reference) & active) / np.count_nonzero(active))
+        return np.float32(
+            np.count_nonzero((field == self.reference) & active) / np.count_nonzero(active)
+        )
 
-    def _conclude(self, state: Row, trials: list[Trial], outcome: int, heat: float, moved: bool) -> Step:
+    def _conclude(
+        self, state: Row, trials: list[Trial], outcome: int, heat: float, moved: bool
+    ) -> Step:
         """Bring the records up to date with the cold model."""
         iteration, misfit, sampling = state["iteration"], state["misfit"][0], self._sampling
         runs = sum(trial.outcome in (ACCEPTED, FAILED) for trial in trials)
@@ -258,14 +284,14 @@ class BmwSampler:
         if misfit < state["best_misfit"]:
             state |= {f"best_{name}": state[name][0] for name in self.columns}
             state["improved_at"] = iteration
-        if misfit < PROGRESS * state["mark"] or self._fits(misfit):
-            state["mark"], state["progress_at"] = misfit, iteration
-        elif iteration - state["progress_at"] > 3 * temperature.PATIENCE:  # cool again from here
+        if misfit < PROGRESS * state["mark"] or self._fits(misfit) or iteration - state["progress_at"] > 3 * temperature.PATIENCE:
             state["mark"], state["progress_at"] = misfit, iteration
         tested = trials[0].model
         trace = {
             "iteration": iteration,
-            "tested_misfit": np.nan if tested is None or outcome >= PROXY else float(tested["misfit"]),
+            "tested_misfit": np.nan
+            if tested is None or outcome >= PROXY
+            else float(tested["misfit"]),
             "misfit": misfit,
             "temperature": float(heat),
             "window": np.int32(self.windows.sizes[trials[0].size][2] * (iteration > 0)),
@@ -280,7 +306,9 @@ class BmwSampler:
             after = iteration - sampling.burn_in
             is_member = after > 0 and after % sampling.thin == 0 and math.isfinite(misfit)
         if is_member:
-            logs["stack"] = {name: state[name][0] for name in self.columns} | {"iteration": iteration}
+            logs["stack"] = {name: state[name][0] for name in self.columns} | {
+                "iteration": iteration
+            }
             self._count_member(state)
         return Step(state, logs, [trial.failure for trial in trials if trial.failure], runs)
 
@@ -289,8 +317,12 @@ class BmwSampler:
         if (rule := self.settings.stop.stationarity) is None:
             return
         before = state["stack_sum"] / max(1, earlier)
-        state["stack_sum"] = state["stack_sum"] + state[self.geology.variable][0][self.geology.active]
+        state["stack_sum"] = (
+            state["stack_sum"] + state[self.geology.variable][0][self.geology.active]
+        )
         now = state["stack_sum"] / (earlier + 1)
         moments = [(before.mean(), now.mean()), (before.var(), now.var())]
-        is_calm = earlier and any(abs(new - old) <= rule.tolerance * abs(new) for old, new in moments)
+        is_calm = earlier and any(
+            abs(new - old) <= rule.tolerance * abs(new) for old, new in moments
+        )
         state["calm"] = np.int64(state["calm"] + 1 if is_calm else 0)

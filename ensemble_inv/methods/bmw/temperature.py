@@ -35,7 +35,9 @@ class Thermostat:
     """The coldest that an adapting chain gets: there it roams among fields that fit."""
 
     @classmethod
-    def of(cls, settings: BmwSettings, observations: Observations, threshold: float) -> "Thermostat":
+    def of(
+        cls, settings: BmwSettings, observations: Observations, threshold: float
+    ) -> "Thermostat":
         knows_enough = settings.stack_threshold is not None or observations.has_sigma.all()
         count = len(observations)
         return cls(settings, min(count, MOST_READINGS), knows_enough * threshold / max(count, 4))
@@ -44,7 +46,9 @@ class Thermostat:
         """`stalled` counts iterations without progress. `rung` is a tempered copy's own."""
         cooling, sampling = self.settings.cooling, self.settings.sampling
         if cooling is not None:
-            return cooling.initial_temperature * cooling.factor ** ((iteration - 1) // cooling.every)
+            return cooling.initial_temperature * cooling.factor ** (
+                (iteration - 1) // cooling.every
+            )
         if sampling is not None and 2 * iteration > sampling.burn_in:
             return rung
         reheating = min(2 ** min(stalled / PATIENCE, 10), MOST_REHEATING)

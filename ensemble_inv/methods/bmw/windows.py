@@ -20,8 +20,12 @@ class WindowChoice:
         if given is None:
             sizes = np.unique(np.ceil(np.outer(SHARES_OF_GRID, active.shape)), axis=0)
         else:
-            listed, weights = (given.sizes, given.weights) if isinstance(given, Windows) else ([given], None)
-            sizes = np.array([[s] * 3 if isinstance(s, int) else [*s, len(active)][2::-1] for s in listed])
+            listed, weights = (
+                (given.sizes, given.weights) if isinstance(given, Windows) else ([given], None)
+            )
+            sizes = np.array(
+                [[s] * 3 if isinstance(s, int) else [*s, len(active)][2::-1] for s in listed]
+            )
         self.sizes: list[list[int]] = sizes.astype(int).tolist()
         chances = np.array(weights or [1.0] * len(sizes))
         self._fixed = np.cumsum(chances / chances.sum())
@@ -42,5 +46,7 @@ class WindowChoice:
             centre = moved.clip(0, np.array(self._shape) - 1)
         window = np.zeros(self._shape, bool)
         starts = [int(middle) - side // 2 for middle, side in zip(centre, sides, strict=True)]
-        window[tuple(slice(max(0, at), at + side) for at, side in zip(starts, sides, strict=True))] = True
+        window[
+            tuple(slice(max(0, at), at + side) for at, side in zip(starts, sides, strict=True))
+        ] = True
         return window

@@ -20,11 +20,17 @@ MEMBERS_LABELLED = 200
 def conclude(method: "Enpat", results: Results) -> Conclusion:
     geology, steps = method.geology, method.steps
     names = ["prior", *(f"step-{number}" for number in range(1, len(steps))), "posterior"]
-    described = [describe_members(results[n], geology.codes, geology.active, method.reference) for n in names]
-    figures = [_figures(method, results[name], *one) for name, one in zip(names, described, strict=True)]
+    described = [
+        describe_members(results[n], geology.codes, geology.active, method.reference) for n in names
+    ]
+    figures = [
+        _figures(method, results[name], *one) for name, one in zip(names, described, strict=True)
+    ]
     history = xr.concat([maps[["mean", "variance"]] for maps, _ in described], "step")
     history = history.assign({key: ("step", [one[key] for one in figures]) for key in figures[0]})
-    history = history.assign_coords(step=np.arange(len(names)), step_time=("step", [0, *(s.time for s in steps)]))
+    history = history.assign_coords(
+        step=np.arange(len(names)), step_time=("step", [0, *(s.time for s in steps)])
+    )
     used = np.zeros(len(method.physics.observations), bool)
     used[np.concatenate([step.rows for step in steps])] = True
     history["assimilated"] = ("observation", used)
@@ -36,31 +42,46 @@ def conclude(method: "Enpat", results: Results) -> Conclusion:
         if not used.all():
             own["forecast_error"] = float(np.nanmedian(errors[:, ~used]))
     samples = [diversity.sample_of(results[name], geology)[1] for name in ("posterior", "prior")]
-    summary |= {"steps": len(steps), "prior": prior, "distinct_members": diversity.count_distinct(*samples)}
+    summary |= {
+        "steps": len(steps),
+        "prior": prior,
+        "distinct_members": diversity.count_distinct(*samples),
+    }
     return Conclusion({"history": history, "statistics": maps}, summary, *_judge(summary))
 
 
-def _figures(method: "Enpat", members: Table, maps: xr.Dataset, summary: dict[str, Any]) -> dict[str, float]:
+def _figures(
+    method: "Enpat", members: Table, maps: xr.Dataset, summary: dict[str, Any]
+) -> dict[str, float]:
     """For facies, AAE and AES are those of indicators, so that the codes' values do not matter."""
     geology, reference = method.geology, method.reference
     if geology.codes is None:
         figures = {"aes": float(maps["variance"].mean())}
         if reference is not None:
-            sums = (len(b) * metrics.average_absolute_error(b, reference) for b in members.blocks("value"))
+            sums = (
+                len(b) * metrics.average_absolute_error(b, reference)
+                for b in members.blocks("value")
+            )
             figures["aae"] = sum(sums) / len(members)
         return figures
     chances = maps["probability"].values[:, geology.active]
     figures = {"aes": float((1 - (chances**2).sum(axis=0)).mean() / 2)}
     if reference is not None:
         figures["aae"] = 1 - summary["agreement"]
-    fields = (members.read("facies", slice(at, at + 20)) for at in range(0, min(len(members), MEMBERS_LABELLED), 20))
+    fields = (
+        members.read("facies", slice(at, at + 20))
+        for at in range(0, min(len(members), MEMBERS_LABELLED), 20)
+    )
     spanned = np.flatnonzero(geology.active.any(axis=(0, 1)))[[0, -1]]
     bodies, crossings = [], []
     for field in (field for block in fields for field in block):
         labels = metrics.label_bodies(field, int(method.conductive_code or 0))
         bodies.append(labels.max())
         crossings.append(np.intersect1d(labels[..., spanned[0]], labels[..., spanned[1]]).any())
-    return figures | {"bodies": float(np.mean(bodies)), "west_east_connectivity": float(np.mean(crossings))}
+    return figures | {
+        "bodies": float(np.mean(bodies)),
+        "west_east_connectivity": float(np.mean(crossings)),
+    }
 
 
 def _judge(summary: dict[str, Any]) -> tuple[list[str], list[str]]:
@@ -81,7 +102,9 @@ def _judge(summary: dict[str, Any]) -> tuple[list[str], list[str]]:
         f"The spread is {left:.0%} of the prior's. Of {counted(summary['members'], 'member')}, "
         f"{summary['distinct_members']} are really distinct."
     )
-    summary["collapsed"] = bool(left < COLLAPSED_SPREAD or summary["distinct_members"] < min(10, summary["members"] / 2))
+    summary["collapsed"] = bool(
+        left < COLLAPSED_SPREAD or summary["distinct_members"] < min(10, summary["members"] / 2)
+    )
     if summary["collapsed"]:
         warnings.append(
             "The ensemble has collapsed, so it understates the uncertainty. Use more members, fewer "

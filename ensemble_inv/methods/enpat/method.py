@@ -16,7 +16,16 @@ from ensemble_inv.methods.enpat.update import Update
 from ensemble_inv.methods.geology import Geology
 from ensemble_inv.methods.members import evaluate_members, prior_stage, unstack
 from ensemble_inv.methods.physics import Physics
-from ensemble_inv.methods.stages import SPACE, Batch, Conclusion, Failure, MemberStage, Results, Stage, Table
+from ensemble_inv.methods.stages import (
+    SPACE,
+    Batch,
+    Conclusion,
+    Failure,
+    MemberStage,
+    Results,
+    Stage,
+    Table,
+)
 
 
 class Assimilation(NamedTuple):
@@ -37,13 +46,23 @@ class Enpat:
 
     def stages(self, results: Results) -> Iterator[Stage]:
         readings, count, geology = self.physics.observations, self.settings.members, self.geology
-        everything = _digest(readings.cell, readings.time, readings.value, readings.precision, self.physics.head_model.times)
+        everything = _digest(
+            readings.cell,
+            readings.time,
+            readings.value,
+            readings.precision,
+            self.physics.head_model.times,
+        )
         prior = prior_stage(geology, self.physics, self.seed, count)
-        yield MemberStage(prior.name, prior.label, count, prior.compute, "prior", version=everything)
+        yield MemberStage(
+            prior.name, prior.label, count, prior.compute, "prior", version=everything
+        )
         latest, version = "prior", ""
         for number, step in enumerate(self.steps, 1):
             # A step stays valid for as long as the readings up to it do.
-            version = _digest(version, step.time, readings.cell[step.rows], readings.value[step.rows])
+            version = _digest(
+                version, step.time, readings.cell[step.rows], readings.value[step.rows]
+            )
             label, fields = f"Step {number} of {len(self.steps)}", results[latest]
             yield MemberStage(
                 f"forecast-{number}",
@@ -56,13 +75,17 @@ class Enpat:
             update = cache(partial(self._update, fields, results[f"forecast-{number}"], step))
             latest = f"step-{number}"
             rebuild = partial(self._rebuild, update, number)
-            yield MemberStage(latest, f"{label}, matching", count, rebuild, f"step_{number}", version=version)
+            yield MemberStage(
+                latest, f"{label}, matching", count, rebuild, f"step_{number}", version=version
+            )
         last = results[latest]
         yield MemberStage(
             "posterior",
             "Forecasting with the result",
             count,
-            lambda members: evaluate_members(unstack(last, members), members, self.physics, self.seed),
+            lambda members: evaluate_members(
+                unstack(last, members), members, self.physics, self.seed
+            ),
             "",
             version=_digest(version, everything),
         )
@@ -76,11 +99,15 @@ class Enpat:
         is_drawdown = physics.observations.kind[step.rows[0]] == "drawdown"
         heads, failures = np.full((len(members), *self.geology.active.shape), np.nan), []
         for at, field in enumerate(fields.read(self.geology.variable, members)):
-            conductivity = physics.properties.conductivity(field, stream(self.seed, "properties", members[at]))
+            conductivity = physics.properties.conductivity(
+                field, stream(self.seed, "properties", members[at])
+            )
             properties = [physics.properties.properties(field, conductivity)]
             try:
                 forecast = model.heads_at(properties, step.time)[0]
-                heads[at] = model.heads_at(properties, 0.0)[0] - forecast if is_drawdown else forecast
+                heads[at] = (
+                    model.heads_at(properties, 0.0)[0] - forecast if is_drawdown else forecast
+                )
             except ForwardError as error:
                 failures.append(Failure(f"member {members[at]}", error.reason, error.listing))
         return Batch({"forecast": heads.astype(np.float32)}, failures, len(members))
@@ -93,9 +120,13 @@ class Enpat:
         return Update(self.settings, self.geology, *ensemble, cells, values)
 
     def _rebuild(self, update: Callable[[], Update], number: int, members: np.ndarray) -> Batch:
-        fields = [update().member(stream(self.seed, "update", number, member)) for member in members]
+        fields = [
+            update().member(stream(self.seed, "update", number, member)) for member in members
+        ]
         return Batch({self.geology.variable: np.array(fields)})
 
 
 def _digest(*parts: object) -> str:
-    return hashlib.sha256(repr([np.asarray(part).tolist() for part in parts]).encode()).hexdigest()[:16]
+    return hashlib.sha256(repr([np.asarray(part).tolist() for part in parts]).encode()).hexdigest()[
+        :16
+    ]

@@ -82,7 +82,10 @@ def _gather(canvas: np.ndarray, variable: int, cell: int, rules: Rules, pattern:
     for at in range(count):
         rank = _U(pattern.offsets[v, at])
         pattern.values[v, at] = canvas[v, _U(cell + rules.canvas_offsets[rank])]
-        pattern.offsets[v, at], pattern.weights[v, at] = rules.library_offsets[rank], rules.nearness[rank]
+        pattern.offsets[v, at], pattern.weights[v, at] = (
+            rules.library_offsets[rank],
+            rules.nearness[rank],
+        )
 
 
 @inlined
@@ -133,18 +136,20 @@ def _match_nearest(library: Library, rules: Rules, pattern: Pattern, place: int)
             if not library.active[centre] or not library.present[word]:
                 continue
             first = centre * members + word * LANES
-            of_field = _distance(library, pattern, FIELD, first)
+            of_field = _distance(library, pattern, np.int64(FIELD), first)
             score = simd.if_above(of_field, rules.thresholds[FIELD], of_field, 0)
             if pattern.sizes[HEAD]:
                 if not simd.lanes_at_most(score, best):
                     continue
-                of_heads = _distance(library, pattern, HEAD, cells * members + first)
+                of_heads = _distance(library, pattern, np.int64(HEAD), cells * members + first)
                 both = of_field + of_heads * rules.head_weight
-                score = simd.if_above(of_heads, rules.thresholds[HEAD], both, simd.if_above(score, 0, both, 0))
+                score = simd.if_above(of_field, rules.thresholds[FIELD], both, 0)
+                score = simd.if_above(of_heads, rules.thresholds[HEAD], both, score)
             # Absent members are UNKNOWN everywhere.
             centres = simd.widen(simd.load(library.values, first, LANES), np.float32)
             score = simd.if_equal(centres, UNKNOWN, np.inf, score)
-            if (lowest := simd.smallest(score)) < best:
+            lowest = simd.smallest(score)
+            if lowest < best:
                 best, since = lowest, shift * words + word
             matches[shift, word] = simd.lanes_at_most(score, best)
     for earlier in range(since):
@@ -184,13 +189,15 @@ def rebuild(
 
     Each row is replaced by the member and the library cell that were copied.
     """
-    is_strict = library.planes.shape[1] > 0 and rules.thresholds[FIELD] * rules.neighbours[FIELD] < 1
+    is_strict = (
+        library.planes.shape[1] > 0 and rules.thresholds[FIELD] * rules.neighbours[FIELD] < 1
+    )
     for step in range(len(path)):
         cell, place = path[step, 0], path[step, 1]
-        _gather(canvas, FIELD, cell, rules, pattern)
+        _gather(canvas, np.int64(FIELD), cell, rules, pattern)
         pattern.sizes[HEAD] = 0
         if step < pilots:
-            _gather(canvas, HEAD, cell, rules, pattern)
+            _gather(canvas, np.int64(HEAD), cell, rules, pattern)
         if pattern.sizes[HEAD] or not (is_strict and _match_exactly(library, pattern, place)):
             _match_nearest(library, rules, pattern, place)
         shift, member = _pick(pattern.matches, state)

@@ -4,7 +4,16 @@ import numpy as np
 
 from ensemble_inv.core.bits import kernel_state
 from ensemble_inv.core.errors import RunError
-from ensemble_inv.methods.enpat.search import FIELD, HEAD, LANES, WORDS, Library, Pattern, Rules, rebuild
+from ensemble_inv.methods.enpat.search import (
+    FIELD,
+    HEAD,
+    LANES,
+    WORDS,
+    Library,
+    Pattern,
+    Rules,
+    rebuild,
+)
 from ensemble_inv.methods.enpat.settings import EnpatSettings
 from ensemble_inv.methods.geology import Geology
 from ensemble_inv.mps import lattice
@@ -57,7 +66,9 @@ class Update:
             self._specks = [Specks(image, geology.codes) for image in geology.images]
         solved = ~np.isnan(heads).all(axis=(1, 2, 3))
         if not solved.any():
-            raise RunError("No member could be solved, so there is nothing to match. See failures/.")
+            raise RunError(
+                "No member could be solved, so there is nothing to match. See failures/."
+            )
         spread = np.ptp(readings) or np.nanmedian(np.abs(heads[solved][:20] - readings[0]))
         head_ranks = Ranks(heads, RESOLUTION * spread)
         codes = geology.codes
@@ -70,7 +81,9 @@ class Update:
         for member in np.flatnonzero(solved):
             values[FIELD, :, member] = encode(fields[member]).ravel()[self._nearest.ravel()]
             values[HEAD, :, member] = head_ranks.of(heads[member]).ravel()[self._nearest.ravel()]
-        planes = np.empty((self._nearest.size, 0 if codes is None else len(codes), members // 64), np.uint64)
+        planes = np.empty(
+            (self._nearest.size, 0 if codes is None else len(codes), members // 64), np.uint64
+        )
         for facies in range(planes.shape[1]):
             planes[:, facies] = _bits(values[FIELD] == facies)
         around = np.concatenate([[[0, 0, 0]], lattice.nearest_offsets(border)])
@@ -89,7 +102,9 @@ class Update:
         self._canvas = np.full((2, *(2 * margin + shape)), UNKNOWN, np.uint8)
         self._inside = tuple(map(slice, margin, margin + shape))
         self._canvas[FIELD][self._inside][geology.hard] = encode(geology.blank[geology.hard])
-        self._canvas[HEAD][self._inside][np.unravel_index(read_cells, shape)] = head_ranks.of(readings)
+        self._canvas[HEAD][self._inside][np.unravel_index(read_cells, shape)] = head_ranks.of(
+            readings
+        )
         self.rules = Rules(
             lattice.flat_offsets(offsets, self._canvas.shape[1:]),
             lattice.flat_offsets(offsets, self._nearest.shape),
@@ -114,10 +129,20 @@ class Update:
         """A new field."""
         order, canvas = rng.permutation(len(self._path)), self._canvas.copy()
         path, pattern = self._path[order], Pattern.room_for(self.library, self.rules)
-        rebuild(canvas.reshape(2, -1), path, self._pilots, self.library, self.rules, pattern, kernel_state(rng))
+        rebuild(
+            canvas.reshape(2, -1),
+            path,
+            self._pilots,
+            self.library,
+            self.rules,
+            pattern,
+            kernel_state(rng),
+        )
         field, codes = self._geology.blank.copy(), self._geology.codes
         if codes is None:
-            copied = self._fields.reshape(len(self._fields), -1)[path[:, 0], self._nearest.ravel()[path[:, 1]]]
+            copied = self._fields.reshape(len(self._fields), -1)[
+                path[:, 0], self._nearest.ravel()[path[:, 1]]
+            ]
             field[self._open] = copied[np.argsort(order)]
             return field
         indices = canvas[FIELD][self._inside]
@@ -136,4 +161,8 @@ def _nearest_active(active: np.ndarray, border: np.ndarray) -> np.ndarray:
     from scipy import ndimage
 
     nearest = ndimage.distance_transform_edt(~active, return_distances=False, return_indices=True)
-    return np.pad(np.ravel_multi_index(tuple(nearest), active.shape), [(side, side) for side in border], "edge")
+    return np.pad(
+        np.ravel_multi_index(tuple(nearest), active.shape),
+        [(side, side) for side in border],
+        "edge",
+    )

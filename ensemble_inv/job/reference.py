@@ -1,0 +1,104 @@
+"""Write the job reference and the JSON Schema from the models: ``make reference``."""
+
+import inspect
+import json
+import re
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
+
+from pydantic.fields import FieldInfo
+
+from ensemble_inv.core.settings import Settings
+from ensemble_inv.job.model import Job
+from ensemble_inv.job.sources import GridSource, TableSource
+
+OPENING = """\
+# Job reference
+
+Generated from the code by `make reference`. [job.schema.json](job.schema.json) has the same for
+editors. Paths are relative to the job file. Every file may be given as a path, or as a table with
+further keys: see [a grid file](#a-grid-file) and [a table file](#a-table-file).
+"""
+
+
+def schema_text() -> str:
+    schema = Job.model_json_schema()
+    for name, definition in schema["$defs"].items():
+        if "file" in definition.get("properties", {}):  # a bare path is short for {file = path}
+            schema["$defs"][name] = {"anyOf": [{"type": "string"}, definition]}
+    return (
+        json.dumps({"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema, indent=1)
+        + "\n"
+    )
+
+
+def reference_text() -> str:
+    files = [_section("A grid file", GridSource), _section("A table file", TableSource)]
+    return "\n".join([OPENING, *_sections(Job, "", "Top level"), *files])
+
+
+def _sections(model: type[Settings], path: str, title: str) -> Iterator[str]:
+    yield _section(title, model)
+    for name, field in _own_fields(model).items():
+        for inner in dict.fromkeys(_models(field.annotation)):
+            if inner not in (GridSource, TableSource) and _own_fields(inner).keys() - {"file"}:
+                tag = inner.model_fields.get("name")
+                label = (
+                    f' with name = "{get_args(tag.annotation)[0]}"'
+                    if tag and _is_choice(tag.annotation)
+                    else ""
+                )
+                key = f"{path}.{name}".lstrip(".")
+                brackets = f"[[{key}]]" if get_origin(field.annotation) is list else f"[{key}]"
+                yield from _sections(inner, key, f"`{brackets}`{label}")
+
+
+def _own_fields(model: type[Settings]) -> dict[str, FieldInfo]:
+    """Without the keys that every file of its kind takes."""
+    base = next((kind for kind in (GridSource, TableSource) if kind in model.__mro__[1:]), None)
+    return {
+        n: f
+        for n, f in model.model_fields.items()
+        if base is None or n == "file" or n not in base.model_fields
+    }
+
+
+def _section(title: str, model: type[Settings]) -> str:
+    rows = []
+    for name, field in _own_fields(model).items():
+        if name == "name" and _is_choice(field.annotation):
+            continue
+        default = "required" if field.is_required() else field.default
+        shown = default if default == "required" else f"`{json.dumps(default)}`"
+        shown = "" if default is None or field.default_factory else shown
+        choices = [f"`{json.dumps(word)}`" for word in _choices(field.annotation)]
+        meaning = field.description or "See its own table below."
+        meaning = re.sub(
+            r"\s+", " ", f"{meaning} {'One of ' + ', '.join(choices) + '.' if choices else ''}"
+        )
+        rows.append(f"| `{name}` | {shown} | {meaning.strip()} |\n")
+    about = "" if model is Job else " ".join((inspect.getdoc(model) or "").split()) + "\n\n"
+    return f"## {title}\n\n{about}| Key | Default | Meaning |\n|---|---|---|\n{''.join(rows)}"
+
+
+def _is_choice(annotation: Any) -> bool:
+    return get_origin(annotation) is Literal
+
+
+def _choices(annotation: Any) -> list[str]:
+    if _is_choice(annotation):
+        return list(get_args(annotation))
+    return [word for part in get_args(annotation) for word in _choices(part)]
+
+
+def _models(annotation: Any) -> list[type[Settings]]:
+    if isinstance(annotation, type) and issubclass(annotation, Settings):
+        return [annotation]
+    return [model for part in get_args(annotation) for model in _models(part)]
+
+
+if __name__ == "__main__":
+    Path(sys.argv[1], "job-reference.md").write_text(reference_text(), encoding="utf-8")
+    Path(sys.argv[1], "job.schema.json").write_text(schema_text(), encoding="utf-8")

@@ -1,0 +1,93 @@
+"""What a job understood, as a dataset: for `check`, for the report, and as coordinates."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ensemble_inv.core.observations import Observations
+from ensemble_inv.flow.model import SetupModel
+from ensemble_inv.grid import Grid
+from ensemble_inv.job.problem import Problem
+from ensemble_inv.methods.stages import SPACE
+
+FIXED_HEAD, GENERAL_HEAD = 1, 2
+
+
+def grid_coordinates(grid: Grid) -> dict[Any, Any]:
+    """Cell centres. A rotated grid has its own axes, and each cell's place on the map too."""
+    coordinates: dict[Any, Any] = {axis: grid.centres(axis) for axis in SPACE}
+    if grid.rotation:
+        east, north = grid.to_world(*np.meshgrid(grid.centres("x"), grid.centres("y")))
+        coordinates |= {"easting": (("y", "x"), east), "northing": (("y", "x"), north)}
+    return coordinates
+
+
+def observation_coordinates(readings: Observations) -> dict[Any, Any]:
+    own = {name: getattr(readings, name) for name in ("name", "kind", "sigma", "weight")}
+    own |= {f"observation_{axis}": getattr(readings, axis) for axis in ("x", "y", "z", "time")}
+    return {"observation": np.arange(len(readings))} | {
+        n: ("observation", v) for n, v in own.items()
+    }
+
+
+def describe_setup(problem: Problem) -> xr.Dataset:
+    """The group 'setup'. Its points are along the grid's own axes, in their cells' centres."""
+    job, grid = problem.job, problem.grid
+    setup = xr.Dataset({"active": (SPACE, grid.active.astype(np.int8))}, grid_coordinates(grid))
+    setup = setup.assign({f"{axis}_edges": (f"{axis}_edge", grid.edges(axis)) for axis in SPACE})
+    setup.attrs = {"method": job.method.name, "rotation": grid.rotation}
+    points: list[tuple[str, str, int, float]] = []
+    if problem.has("geology"):
+        geology = problem.geology
+        for number, image in enumerate(geology.images):
+            setup[f"image_{number}"] = (
+                [f"image_{number}_{axis}" for axis in SPACE],
+                image.astype("f4"),
+            )
+        boreholes = zip(geology.borehole_names, geology.borehole_cells, strict=True)
+        points += [
+            ("borehole", name, cell, geology.blank.ravel()[cell]) for name, cell in boreholes
+        ]
+    if problem.has("forward_model") and isinstance(model := problem.forward_model, SetupModel):
+        boundary = np.zeros(grid.size, np.int8)
+        for kind, stresses in (
+            (GENERAL_HEAD, model.setup.general),
+            (FIXED_HEAD, model.setup.fixed),
+        ):
+            for stress in stresses:
+                boundary[stress.cells] = kind
+        setup["boundary"] = (SPACE, boundary.reshape(grid.shape))
+        points += [
+            ("well", w.name, cell, w.values[-1]) for w in model.setup.wells for cell in w.cells
+        ]
+    readings = problem.observations
+    placed = dict(zip(readings.cell[::-1].tolist(), readings.name[::-1], strict=True))
+    points += [
+        ("reading", name, cell, np.nan) for cell, name in sorted(placed.items()) if cell >= 0
+    ]
+    if points:
+        kinds, names, cells, values = zip(*points, strict=True)
+        columns = {
+            "kind": np.array(kinds, object),
+            "name": np.array(names, object),
+            "value": np.array(values, float),
+        }
+        columns |= {
+            a: grid.centres(a)[at]
+            for a, at in zip(SPACE, np.unravel_index(cells, grid.shape), strict=True)
+        }
+        setup = setup.assign(
+            {f"point_{name}": ("point", column) for name, column in columns.items()}
+        )
+    if job.facies:
+        tables = sorted(job.facies, key=lambda table: table.code)
+        setup["code"] = [table.code for table in tables]
+        setup["facies_name"] = ("code", np.array([table.name or "" for table in tables], object))
+        for name in ("conductivity", "vertical_conductivity"):
+            setup[f"facies_{name}"] = ("code", np.array([getattr(t, name) for t in tables], float))
+    if job.flow is not None:
+        setup.attrs["field"] = job.flow.field
+    if problem.reference is not None:
+        setup["reference"] = (SPACE, problem.reference)
+    return setup

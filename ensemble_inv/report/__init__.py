@@ -1,0 +1,20 @@
+"""Plots, the report and exports. Each function takes a run folder, finished or under way."""
+
+from ensemble_inv.report.exports import export
+from ensemble_inv.report.fits import plot_fit, plot_forecasts
+from ensemble_inv.report.maps import plot_maps, plot_members, plot_setup, plot_slices
+from ensemble_inv.report.page import write_report
+from ensemble_inv.report.traces import plot_history, plot_sweep
+
+__all__ = [
+    "export",
+    "plot_fit",
+    "plot_forecasts",
+    "plot_history",
+    "plot_maps",
+    "plot_members",
+    "plot_setup",
+    "plot_slices",
+    "plot_sweep",
+    "write_report",
+]

@@ -1,0 +1,159 @@
+"""The look that all plots share."""
+
+import functools
+import io
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+import matplotlib
+import numpy as np
+import xarray as xr
+from matplotlib import patheffects
+from matplotlib.axes import Axes
+from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.figure import Figure
+
+from ensemble_inv.mps.base import facies_codes
+
+PRIOR, POSTERIOR, OBSERVED = "#9aa3ad", "#1f6fb2", "#c8402f"
+FACIES_COLOURS = ["#4d5a6a", "#f0c75e", "#d9764a", "#6aa89a", "#a58fc4", "#8cb85c"]
+MOST_LABELS = 20
+_STYLE = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-5, 8),
+    "legend.frameon": False,
+}
+_MARKERS = {"borehole": ("s", 34), "reading": ("o", 14), "well": ("v", 60)}
+_P, _R = ParamSpec("_P"), TypeVar("_R")
+
+
+class Picture(Figure):
+    """A figure that a notebook shows without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        return png(self)
+
+
+def styled(plot: Callable[_P, _R]) -> Callable[_P, _R]:
+    @functools.wraps(plot)
+    def within_style(*arguments: _P.args, **keywords: _P.kwargs) -> _R:
+        with matplotlib.rc_context(_STYLE):
+            return plot(*arguments, **keywords)
+
+    return within_style
+
+
+def literal(text: object) -> str:
+    """A user's text, short, and safe from being read as a formula."""
+    return str(text)[:30].replace("\\", "/").replace("$", r"\$")
+
+
+def panels(
+    count: int, columns: int = 3, aspect: float = 0.8, width: float = 3.7
+) -> tuple[Figure, list[Axes]]:
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure = Picture((width * columns, (width * aspect * 0.85 + 0.6) * rows), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, at + 1) for at in range(count)]
+
+
+def map_panels(setup: xr.Dataset, count: int, columns: int = 3) -> tuple[Figure, list[Axes]]:
+    aspect = np.ptp(setup["y_edges"].values) / np.ptp(setup["x_edges"].values)
+    return panels(count, columns, float(np.clip(aspect, 0.4, 1.4)) * 0.95)
+
+
+def png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=100)
+    return buffer.getvalue()
+
+
+def facies_label(setup: xr.Dataset, code: int) -> str:
+    names = setup["facies_name"].to_series().to_dict() if "facies_name" in setup else {}
+    return literal(names.get(code) or f"facies {code}")
+
+
+def field_colours(
+    setup: xr.Dataset, field: np.ndarray, is_coded: bool | None = None
+) -> dict[str, Any]:
+    """Keywords that colour a field, its image and its boreholes alike."""
+    images = [setup[name].values.ravel() for name in map(str, setup) if name.startswith("image_")]
+    values = np.concatenate([field[setup["active"].values > 0].astype(float), *images])
+    if is_coded is False or (codes := facies_codes(values)) is None:
+        return {
+            "cmap": "viridis",
+            "norm": matplotlib.colors.Normalize(np.nanmin(values), np.nanmax(values)),
+        }
+    many = matplotlib.colormaps["tab20"](np.arange(len(codes)) % 20)
+    colours = ListedColormap(FACIES_COLOURS[: len(codes)] if len(codes) <= 6 else many)
+    return {"cmap": colours, "norm": BoundaryNorm(np.r_[codes, codes[-1] + 1] - 0.5, len(codes))}
+
+
+def busiest_layer(setup: xr.Dataset) -> int:
+    """The layer that plans show: the one with most points, or else the middle one."""
+    layers = setup["z"].values
+    counts = (setup["point_z"].values[:, None] == layers).sum(axis=0) if "point_z" in setup else 0
+    return int(
+        np.argmax(counts - np.abs(np.arange(len(layers)) - len(layers) / 2) / (2 * len(layers)))
+    )
+
+
+def draw_map(
+    axes: Axes, setup: xr.Dataset, values: np.ndarray, title: str, bar: bool = False, **colours: Any
+) -> None:
+    """A ``(z, y, x)`` array in plan."""
+    layer = busiest_layer(setup)
+    shown = np.where(setup["active"].values[layer] > 0, values[layer], np.nan)
+    mesh = axes.pcolormesh(setup["x_edges"], setup["y_edges"], shown, rasterized=True, **colours)
+    axes.set(title=title + (f" (z = {setup['z'].values[layer]:.5g})" if len(values) > 1 else ""))
+    if 0.1 < np.ptp(setup["y_edges"].values) / np.ptp(setup["x_edges"].values) < 10:
+        axes.set_aspect("equal")
+    axes.locator_params(nbins=3 if abs(setup["x"].values[-1]) > 1e4 else 5)
+    if bar:
+        axes.figure.colorbar(mesh, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
+
+
+def draw_image(axes: Axes, image: np.ndarray, title: str, **colours: Any) -> None:
+    axes.imshow(image[len(image) // 2], origin="lower", interpolation="nearest", **colours)
+    axes.set(title=title, xlabel="cells")
+
+
+def draw_points(axes: Axes, setup: xr.Dataset, labelled: bool = True, **colours: Any) -> None:
+    """Wells, readings and, if given the facies' colours, boreholes. All layers are shown."""
+    if "point_x" not in setup:
+        return
+    x, y, kinds = (setup[f"point_{name}"].values for name in ("x", "y", "kind"))
+    for kind, (marker, size) in _MARKERS.items():
+        own = kinds == kind
+        fill = (
+            {"c": setup["point_value"].values[own], **colours}
+            if kind == "borehole" and colours
+            else {"color": OBSERVED if kind == "well" else "white"}
+        )
+        if own.any():
+            size = size // (1 if own.sum() < 60 else 3)
+            axes.scatter(
+                x[own],
+                y[own],
+                size,
+                marker=marker,
+                edgecolors="black",
+                linewidths=0.7,
+                label=kind,
+                **fill,
+            )
+    names = {
+        (east, north): name
+        for east, north, name in zip(x, y, setup["point_name"].values, strict=True)
+        if name
+    }
+    halo = [patheffects.withStroke(linewidth=2, foreground="white")]
+    for place, name in names.items() if labelled and len(names) <= MOST_LABELS else ():
+        text = axes.annotate(
+            literal(name), place, (4, 4), textcoords="offset points", fontsize=7, path_effects=halo
+        )
+        text.set_in_layout(False)

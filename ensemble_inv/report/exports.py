@@ -1,0 +1,238 @@
+"""Write an ensemble for other tools, a member at a time."""
+
+import os
+import shutil
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ensemble_inv.core.errors import InputError, import_extra, suggest
+from ensemble_inv.flow.modflow.running import flipped
+from ensemble_inv.flow.properties import ContinuousProperties
+from ensemble_inv.io import csv_text
+from ensemble_inv.report.view import Run, RunView
+
+MISSING = -9999
+BLOCK_VALUES = 2**22
+
+
+def export(
+    run: Run,
+    format: str,
+    out: str | os.PathLike[str],
+    *,
+    members: Sequence[int] | None = None,
+    group: str = "",
+) -> Path:
+    """Write a group of a run as 'netcdf', 'gslib', 'vtk', 'csv' (the fits) or 'modflow'.
+
+    `out` must be new: a file, or for 'modflow' a folder. `members` picks some by number.
+    """
+    if format not in _WRITERS:
+        raise InputError(f"There is no format '{format}'. {suggest(format, _WRITERS)}")
+    view, target = RunView.of(run), Path(out)
+    if view.folder.is_sweep:
+        raise InputError(f"{view.folder.url} is a sweep. Export one of its runs, under runs/.")
+    if target.exists() or not target.parent.is_dir():
+        problem = "already exists" if target.exists() else "is in no existing folder"
+        raise InputError(f"{target} {problem}. Choose another name.")
+    dataset = view.folder.dataset(group)
+    along = _row_dimension(dataset)
+    if (along is None and (format != "netcdf" or members)) or (along and not dataset.sizes[along]):
+        raise InputError(f"The group '{group}' has no members. For an empty stack, export 'best'.")
+    if members is not None:
+        if absent := sorted(set(members) - set(dataset[along].values.tolist())):
+            raise InputError(
+                f"There is no {along} {absent[0]}: the last is {dataset[along].values[-1]}."
+            )
+        dataset = dataset.sel({along: list(dict.fromkeys(members))})
+    draft = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
+    try:
+        _WRITERS[format](dataset, view.setup, draft)
+        draft.rename(target)
+    finally:
+        shutil.rmtree(draft) if draft.is_dir() else draft.unlink(missing_ok=True)
+    return target
+
+
+def _row_dimension(dataset: xr.Dataset) -> str | None:
+    fields = [name for name in ("facies", "value", "transmissivity") if name in dataset]
+    return str(dataset[fields[0]].dims[0]) if fields else None
+
+
+def _rows(dataset: xr.Dataset, names: list[str]) -> Iterator[tuple[int, xr.Dataset]]:
+    along = str(_row_dimension(dataset))
+    size = max(1, BLOCK_VALUES // max(dataset[name][:1].size for name in names))
+    for start in range(0, dataset.sizes[along], size):
+        block = dataset[names].isel({along: slice(start, start + size)}).load()
+        yield from (
+            (number, block.isel({along: at})) for at, number in enumerate(block[along].values)
+        )
+
+
+def _field_name(dataset: xr.Dataset) -> str:
+    return next(name for name in ("facies", "value", "transmissivity") if name in dataset)
+
+
+def _write_netcdf(dataset: xr.Dataset, setup: xr.Dataset, path: Path) -> None:
+    import_extra("h5netcdf", "formats", "Writing NetCDF")
+    plain = (
+        dataset.drop_encoding().drop_attrs(deep=False).assign_attrs(method=setup.attrs["method"])
+    )
+    for name, variable in plain.variables.items():
+        if variable.dtype.kind in "OT":
+            plain[name] = variable.copy(data=variable.values.astype(object))
+    if along := _row_dimension(dataset):
+        rows = max(1, BLOCK_VALUES // max(1, max(v[:1].size for v in plain.data_vars.values())))
+        plain = plain.chunk({along: rows})
+    packed = {name: {"zlib": True} for name, one in plain.data_vars.items() if one.ndim > 2}
+    plain.to_netcdf(path, engine="h5netcdf", encoding=packed, compute=False).compute(
+        scheduler="synchronous"
+    )
+
+
+def _write_gslib(dataset: xr.Dataset, setup: xr.Dataset, path: Path) -> None:
+    """A column for each member."""
+    name, edges = _field_name(dataset), [setup[f"{axis}_edges"].values for axis in "xyz"]
+    if any(not np.allclose(np.diff(own), own[1] - own[0]) for own in edges):
+        raise InputError("GSLIB holds only evenly spaced grids. Export netcdf or vtk.")
+    layout = [
+        *(len(own) - 1 for own in edges),
+        *(own[1] - own[0] for own in edges),
+        *(own[0] for own in edges),
+    ]
+    fields, active = dataset[name], setup["active"].values.ravel() > 0
+    columns = np.memmap(
+        path.with_suffix(".columns"), fields.dtype, "w+", shape=(len(fields), len(active))
+    )
+    try:
+        for at, (_, row) in enumerate(_rows(dataset, [name])):
+            columns[at] = row[name].values.ravel()
+        with path.open("w") as file:
+            names = [f"{name}_{number}" for number in fields[fields.dims[0]].values]
+            print(
+                " ".join(f"{one:.12g}" for one in layout), len(names), *names, sep="\n", file=file
+            )
+            for start in range(0, len(active), size := max(1, BLOCK_VALUES // len(fields))):
+                cells = slice(start, start + size)
+                np.savetxt(
+                    file,
+                    np.where(active[cells], columns[:, cells].astype(float), MISSING).T,
+                    "%.17g",
+                )
+    finally:
+        del columns
+        path.with_suffix(".columns").unlink()
+
+
+def _write_vtk(dataset: xr.Dataset, setup: xr.Dataset, path: Path) -> None:
+    """Legacy binary VTK, with an array of cell data for each member."""
+    name, edges = _field_name(dataset), [setup[f"{axis}_edges"].values for axis in "xyz"]
+    with path.open("wb") as file:
+
+        def write(heading: str, values: np.ndarray) -> None:
+            file.write(
+                f"{heading}\n".encode()
+                + values.astype(values.dtype.newbyteorder(">")).tobytes()
+                + b"\n"
+            )
+
+        kind = "STRUCTURED_GRID" if setup.attrs["rotation"] else "RECTILINEAR_GRID"
+        sizes = " ".join(str(len(own)) for own in edges)
+        file.write(
+            f"# vtk DataFile Version 3.0\nensemble-inv\nBINARY\nDATASET {kind}\nDIMENSIONS {sizes}\n".encode()
+        )
+        if setup.attrs["rotation"]:
+            z, y, x = np.meshgrid(*edges[::-1], indexing="ij")
+            corner = complex(edges[0][0], edges[1][0])
+            turned = corner + (x + 1j * y - corner) * np.exp(
+                1j * np.radians(setup.attrs["rotation"])
+            )
+            write(f"POINTS {z.size} double", np.stack([turned.real, turned.imag, z], axis=-1))
+        else:
+            for axis, own in zip("XYZ", edges, strict=True):
+                write(f"{axis}_COORDINATES {len(own)} double", own)
+        write(
+            f"CELL_DATA {setup['active'].size}\nSCALARS active int 1\nLOOKUP_TABLE default",
+            setup["active"].values.astype("i4"),
+        )
+        word, dtype = ("int", "i4") if name == "facies" else ("double", "f8")
+        for number, row in _rows(dataset, [name]):
+            write(
+                f"SCALARS {name}_{number} {word} 1\nLOOKUP_TABLE default",
+                row[name].values.astype(dtype),
+            )
+
+
+def _write_fits(dataset: xr.Dataset, setup: xr.Dataset, path: Path) -> None:
+    """A row for each member and reading."""
+    if "simulated" not in dataset:
+        raise InputError("This group has no simulated readings, so no fits. Export another format.")
+    names = [
+        "name",
+        "kind",
+        *(f"observation_{axis}" for axis in ("x", "y", "z", "time")),
+        "observed",
+        "sigma",
+    ]
+    readings = pd.DataFrame(
+        {name.removeprefix("observation_"): dataset[name].values for name in names}
+    )
+    with path.open(
+        "w", encoding="utf-8-sig", newline=""
+    ) as file:  # the mark tells Excel it is UTF-8
+        for at, (number, row) in enumerate(_rows(dataset, ["simulated"])):
+            fits = readings.assign(
+                simulated=row["simulated"].values,
+                residual=row["simulated"].values - readings["observed"],
+            )
+            fits.insert(0, _row_dimension(dataset), number)
+            file.write(csv_text(fits, header=not at))
+
+
+def _write_modflow(dataset: xr.Dataset, setup: xr.Dataset, path: Path) -> None:
+    """For each member, arrays for OPEN/CLOSE: top layer first, north row first."""
+    path.mkdir()
+    names = [_field_name(dataset), *["conductivity"] * ("conductivity" in dataset)]
+    for number, row in _rows(dataset, names):
+        for name, values in _conductivities(row, setup).items():
+            cells = flipped(np.where(setup["active"].values > 0, values, 1.0))
+            np.savetxt(
+                path / f"{name}_{number:04d}.txt", cells.reshape(-1, cells.shape[-1]), "%.17g"
+            )
+
+
+def _conductivities(row: xr.Dataset, setup: xr.Dataset) -> dict[str, np.ndarray]:
+    if "transmissivity" in row:
+        return {"k": row["transmissivity"].values / np.diff(setup["z_edges"].values)}
+    if "value" in row:
+        model = ContinuousProperties(setup.attrs.get("field", "conductivity"))
+        return {"k": model.conductivity(row["value"].values, np.random.default_rng(0))}
+    field = row["facies"].values
+
+    def by_facies(name: str) -> np.ndarray:
+        table = setup[name].to_series() if name in setup else pd.Series(dtype=float)
+        return np.asarray(table.reindex(field.ravel()).to_numpy().reshape(field.shape))
+
+    mean, vertical = by_facies("facies_conductivity"), by_facies("facies_vertical_conductivity")
+    if len(unknown := field[np.isnan(mean) & (setup["active"].values > 0)]):
+        raise InputError(
+            f"The job gave code {unknown[0]} no conductivity, so there is none to export."
+        )
+    horizontal = row["conductivity"].values if "conductivity" in row else mean
+    if np.isnan(setup["facies_vertical_conductivity"]).all():
+        return {"k": horizontal}
+    return {"k": horizontal, "k33": horizontal * np.nan_to_num(vertical / mean, nan=1.0)}
+
+
+_WRITERS: dict[str, Callable[[xr.Dataset, xr.Dataset, Path], None]] = {
+    "netcdf": _write_netcdf,
+    "gslib": _write_gslib,
+    "vtk": _write_vtk,
+    "csv": _write_fits,
+    "modflow": _write_modflow,
+}

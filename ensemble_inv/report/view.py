@@ -1,0 +1,107 @@
+"""What there is to show of a run, whether or not it has finished."""
+
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from ensemble_inv.core.errors import InputError
+from ensemble_inv.methods.bmw.findings import trace_history
+from ensemble_inv.methods.stages import DIMENSIONS
+from ensemble_inv.store import RunFolder
+from ensemble_inv.store.files import Location
+
+MOST_MEMBERS, MOST_VALUES = 300, 20_000_000
+
+
+class NothingToShow(InputError):
+    """This run has no data for a plot. The report leaves such a plot out."""
+
+
+class RunView:
+    def __init__(self, folder: RunFolder) -> None:
+        self.folder, self._groups = folder, folder.groups()
+        self.finished = folder.finished
+
+    @classmethod
+    def of(cls, run: "Run") -> "RunView":
+        return run if isinstance(run, RunView) else cls(RunFolder.open(run))
+
+    def group(self, name: str) -> xr.Dataset:
+        """Empty if the run has no such group."""
+        return self.folder.dataset(name) if name in self._groups else xr.Dataset()
+
+    @cached_property
+    def setup(self) -> xr.Dataset:
+        self.need("setup" in self._groups, "set-up yet")
+        return self.group("setup").load()
+
+    @cached_property
+    def prior(self) -> xr.Dataset:
+        return self.group("prior")
+
+    @cached_property
+    def members(self) -> tuple[xr.Dataset, str]:
+        """The nearest thing to a result, and what to call it."""
+        for name, label in (("", "members"), ("best", "chains' best fields")):
+            if self.group(name).sizes.get("member"):
+                return self.group(name), label
+        if "chains" in self.folder.tables():
+            states = self.folder.table("chains")
+            names = [name for name in ("facies", "value", "simulated") if name in states.columns]
+            now = {
+                n: (("member", *DIMENSIONS[n]), states.read(n, slice(MOST_MEMBERS))[:, 0])
+                for n in names
+            }
+            return self.prior.drop_dims("member").assign(now), "chains' current fields"
+        if steps := [name for name in self._groups if name.startswith("step_")]:
+            return self.group(steps[-1]), f"members after {steps[-1].replace('_', ' ')}"
+        return self.prior, "prior members"
+
+    @cached_property
+    def statistics(self) -> xr.Dataset:
+        stored = self.group("statistics")
+        return (
+            stored.load() if self.finished and "mean" in stored else self.maps_of(self.members[0])
+        )
+
+    @cached_property
+    def history(self) -> xr.Dataset:
+        if not self.finished and "chains/trace" in self.folder.tables():
+            return trace_history(self.folder.table("chains/trace"))
+        return self.group("history")
+
+    def maps_of(self, members: xr.Dataset) -> xr.Dataset:
+        """Mean, variance and probabilities, from a sample of the members."""
+        name = field_name(members)
+        if name is None or not members.sizes["member"]:
+            return xr.Dataset()
+        fields, active = sample(members[name]), self.setup["active"].variable > 0
+        maps = xr.Dataset(
+            {
+                "mean": fields.mean("member", skipna=False),
+                "variance": fields.var("member", skipna=False),
+            }
+        )
+        if name == "facies":
+            codes = xr.DataArray(np.unique(fields.values[:, active.values]), dims="code")
+            maps["probability"] = (codes == fields).mean("member").assign_coords(code=codes)
+        return maps.where(active)
+
+    def need(self, condition: object, what: str) -> None:
+        if not condition:
+            raise NothingToShow(f"{self.folder.url} has no {what} to draw.")
+
+
+Run = Location | RunFolder | RunView
+
+
+def field_name(members: xr.Dataset) -> str | None:
+    return next((name for name in ("facies", "value") if name in members), None)
+
+
+def sample(variable: xr.DataArray, most: int = MOST_MEMBERS) -> xr.DataArray:
+    """Evenly spaced members, few enough to hold in memory."""
+    count = variable.sizes["member"]
+    most = min(count, most, max(2, MOST_VALUES * count // max(1, variable.size)))
+    return variable.isel(member=np.linspace(0, count - 1, most).astype(int)).load()
