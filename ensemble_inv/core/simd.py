@@ -195,5 +195,5 @@ def _define_operator(symbol: Any, name: str) -> None:
         return (lambda a, b: apply(a, b)) if isinstance(a, Vector) else None
 
 
-for _name in ("add", "sub", "mul", "and_"):
+for _name in ("add", "sub", "mul", "and_", "or_"):
     _define_operator(getattr(operator, _name), _name)

@@ -39,7 +39,8 @@ class Catalogue(NamedTuple):
     repeated: np.ndarray
     """By word, the patterns that occur more than once."""
     tree: np.ndarray
-    """By node: its first child or 0, the start and end of its list, and its next question."""
+    """By node: its first child, or 0, or ``-1 - facies`` if only one facies is left; the start
+    and end of its list; and its next question."""
     words: np.ndarray
     masks: np.ndarray
     """With `words`, the lists: which words have surviving patterns, and which bits."""
@@ -123,13 +124,13 @@ def _grow_tree(catalogue: Catalogue) -> None:
     while node + 1 < nodes:
         node += 1
         start, stop, question = np.int64(tree[node, 1]), np.int64(tree[node, 2]), tree[node, 3]
-        if question == questions or stop - start <= SHORT_LIST:
-            continue
         if centre[words[start]] == centre[words[stop - 1]]:
+            tree[node, 0] = -1 - centre[words[start]]
+        if tree[node, 0] or question == questions or stop - start <= SHORT_LIST:
             continue
         answers = first_plane[question + 1] - first_plane[question]
         if nodes + answers >= len(tree) or used + answers * (stop - start) > len(words):
-            return
+            continue
         tree[node, 0] = nodes
         for answer in range(answers + 1):
             tree[nodes, 1], tree[nodes, 2], tree[nodes, 3] = start, stop, question + 1
@@ -170,13 +171,13 @@ def count_replicates(
     planes, first_plane, secondaries, centre, repeats, repeated, tree, words, masks = catalogue
     asked, kept_words, kept_masks, counts = scratch
     node = _U(0)
-    while tree[node, 0]:
+    while tree[node, 0] > 0:
         question = _U(tree[node, 3])
         answers = first_plane[question + _U(1)] - first_plane[question]
         node = _U(tree[node, 0] + min(field[_U(cell + offsets[question])], answers))
     start, stop = np.int64(tree[node, 1]), np.int64(tree[node, 2])
-    if centre[words[_U(start)]] == centre[words[_U(stop - 1)]]:
-        return centre[words[_U(start)]]
+    if tree[node, 0]:
+        return -1 - tree[node, 0]
 
     known = _U(0)
     for question in range(_U(tree[node, 3]), _U(len(offsets))):

@@ -95,8 +95,7 @@ class DirectSampling(ImageSimulator):
 
     def feather(self, window: np.ndarray) -> np.ndarray:
         """The cells to redraw for a boolean window, so that it leaves no seam."""
-        volume = window.reshape(-1, *window.shape[-2:])
-        return lattice.feathered(volume, self._plan(volume.shape).steps).reshape(window.shape)
+        return lattice.feathered(window, self._plan((1, *window.shape)[-3:]).steps)
 
     def simulate_jointly(
         self, shape: Sequence[int], seed: int | np.random.Generator = 0

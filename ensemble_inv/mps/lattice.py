@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ensemble_inv.core.compilation import kernel
+
 UNKNOWN = 255
 """In a field of facies indices or of quantised values, a cell that tells nothing."""
 
@@ -48,11 +50,25 @@ def flat_offsets(offsets: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return offsets @ np.array([shape[1] * shape[2], shape[2], 1])
 
 
+@kernel
 def bounding_box(mask: np.ndarray) -> np.ndarray:
-    """Rows of first and one-past-last indices of the true cells. There must be some."""
-    rows, columns = mask.any(axis=2), mask.any(axis=(0, 1))
-    spans = [along.nonzero()[0] for along in (rows.any(axis=1), rows.any(axis=0), columns)]
-    return np.array([[span[0] for span in spans], [span[-1] + 1 for span in spans]])
+    """Rows of first and one-past-last indices of the true cells. With none, both are 0."""
+    nz, ny, nx = mask.shape
+    z0, y0, x0, z1, y1, x1 = nz, ny, nx, 0, 0, 0
+    for z in range(nz):
+        for y in range(ny):
+            found = False
+            for x in range(nx):
+                found |= mask[z, y, x]
+            if found:
+                z0, y0, z1, y1 = min(z0, z), min(y0, y), z + 1, max(y1, y + 1)
+                for x in range(nx):
+                    if mask[z, y, x]:
+                        x0, x1 = min(x0, x), max(x1, x + 1)
+    box = np.empty((2, 3), np.int64)
+    box[0, 0], box[0, 1], box[0, 2] = min(z0, z1), min(y0, y1), min(x0, x1)
+    box[1, 0], box[1, 1], box[1, 2] = z1, y1, x1
+    return box
 
 
 def level_steps(levels: np.ndarray) -> np.ndarray:
@@ -69,22 +85,26 @@ def feathered(window: np.ndarray, steps: np.ndarray) -> np.ndarray:
     Every erased node then has only erased cells between it and its neighbours, so no level is
     drawn blind to a known cell beside it.
     """
-    erased = np.zeros(window.shape, dtype=bool)
-    if not window.any():
-        return erased
-    box, spacings = bounding_box(window).T.tolist(), steps.tolist()
+    erased = np.array(window, bool, order="C", ndmin=3)
+    _feather(erased, bounding_box(erased), steps)
+    return erased.reshape(window.shape)
 
-    def nodes(step: list[int], depth_of: list[int]) -> tuple[slice, ...]:
-        depths = (coarsest - own for coarsest, own in zip(spacings[-1], depth_of, strict=True))
-        return tuple(
-            slice(-(-max(0, start - depth) // stride) * stride, stop + depth, stride)
-            for (start, stop), depth, stride in zip(box, depths, step, strict=True)
-        )
 
-    for step in spacings:
-        erased[nodes(step, spacings[0])] = False
-        erased[nodes(step, step)] = True
-    return erased | window
+@kernel(allocates=False)
+def _feather(erased: np.ndarray, box: np.ndarray, steps: np.ndarray) -> None:
+    """From fine to coarse, so that each node is last marked by its own level."""
+    top, (nz, ny, nx) = len(steps) - 1, erased.shape
+    for level in range(len(steps) if box[1, 0] else 0):
+        sz, sy, sx = steps[level, 0], steps[level, 1], steps[level, 2]
+        dz, dy, dx = steps[top, 0] - sz, steps[top, 1] - sy, steps[top, 2] - sx
+        z0, z1 = max(0, box[0, 0] - steps[top, 0]), min(nz, box[1, 0] + steps[top, 0])
+        y0, y1 = max(0, box[0, 1] - steps[top, 1]), min(ny, box[1, 1] + steps[top, 1])
+        x0, x1 = max(0, box[0, 2] - steps[top, 2]), min(nx, box[1, 2] + steps[top, 2])
+        for z in range(z0 + -z0 % sz, z1, sz):
+            for y in range(y0 + -y0 % sy, y1, sy):
+                is_near = box[0, 0] - dz <= z < box[1, 0] + dz and box[0, 1] - dy <= y < box[1, 1] + dy
+                for x in range(x0 + -x0 % sx, x1, sx):
+                    erased[z, y, x] = is_near and box[0, 2] - dx <= x < box[1, 2] + dx
 
 
 def default_levels(image: np.ndarray, grid_shape: tuple[int, ...]) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Multiple-grid simulation (Straubhaar and Malinverni, 2013)."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -102,8 +103,7 @@ class Multigrid(ImageSimulator):
 
     def feather(self, window: np.ndarray) -> np.ndarray:
         """The cells to redraw for a boolean window, so that it leaves no seam."""
-        volume = window.reshape(-1, *window.shape[-2:])
-        return lattice.feathered(volume, self._level_steps(volume.shape)).reshape(window.shape)
+        return lattice.feathered(window, self._level_steps((1, *window.shape)[-3:]))
 
     def _level_steps(self, shape: tuple[int, ...]) -> np.ndarray:
         if shape not in self._steps:
@@ -166,7 +166,7 @@ class Multigrid(ImageSimulator):
         if len(odds.points):
             draw(canvas.place(odds.points[unknown.ravel()[odds.points]]), levels[0], unsteered)
         if self._settings.conditioning == "spread":
-            for finer, level in zip(levels, levels[1:], strict=False):
+            for finer, level in itertools.pairwise(levels):
                 draw(open_nodes(canvas, box, level.step, level.enclosed), finer, unsteered)
         is_open &= grid == UNKNOWN  # a coarse level would mend these blind to the data
         data = grid.copy() if self._settings.conditioning == "relocate" else None

@@ -38,9 +38,9 @@ def conclude(method: "Enpat", results: Results) -> Conclusion:
     (maps, summary), prior = described[-1], described[0][1]
     for name, own, last in (("prior", prior, figures[0]), ("posterior", summary, figures[-1])):
         errors = np.abs(results[name].read("simulated") - method.physics.observations.value)
-        own |= last | {"assimilated_error": float(np.nanmedian(errors[:, used]))}
+        own |= last | {"assimilated_error": _typical(errors[:, used])}
         if not used.all():
-            own["forecast_error"] = float(np.nanmedian(errors[:, ~used]))
+            own["forecast_error"] = _typical(errors[:, ~used])
     samples = [diversity.sample_of(results[name], geology)[1] for name in ("posterior", "prior")]
     summary |= {
         "steps": len(steps),
@@ -48,6 +48,11 @@ def conclude(method: "Enpat", results: Results) -> Conclusion:
         "distinct_members": diversity.count_distinct(*samples),
     }
     return Conclusion({"history": history, "statistics": maps}, summary, *_judge(summary))
+
+
+def _typical(errors: np.ndarray) -> float:
+    """The median member's RMSE."""
+    return float(np.nanmedian(np.sqrt((errors**2).mean(axis=1))))
 
 
 def _figures(
@@ -90,7 +95,7 @@ def _judge(summary: dict[str, Any]) -> tuple[list[str], list[str]]:
     summary["fit"] = bool(after < before)
     verdict = [
         f"The readings are fitted {'better' if summary['fit'] else 'no better'} than before: over "
-        f"{counted(summary['steps'], 'step')} the median error went from {before:.3g} to {after:.3g}."
+        f"{counted(summary['steps'], 'step')} the median RMSE went from {before:.3g} to {after:.3g}."
     ]
     if "forecast_error" in summary:
         verdict.append(

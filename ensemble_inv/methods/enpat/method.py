@@ -12,7 +12,7 @@ from ensemble_inv.core.errors import ForwardError
 from ensemble_inv.core.streams import stream
 from ensemble_inv.methods.enpat import findings
 from ensemble_inv.methods.enpat.settings import EnpatSettings
-from ensemble_inv.methods.enpat.update import Update
+from ensemble_inv.methods.enpat.update import Update, resolution_of
 from ensemble_inv.methods.geology import Geology
 from ensemble_inv.methods.members import evaluate_members, prior_stage, unstack
 from ensemble_inv.methods.physics import Physics
@@ -60,9 +60,8 @@ class Enpat:
         latest, version = "prior", ""
         for number, step in enumerate(self.steps, 1):
             # A step stays valid for as long as the readings up to it do.
-            version = _digest(
-                version, step.time, readings.cell[step.rows], readings.value[step.rows]
-            )
+            used = (column[step.rows] for column in (readings.cell, readings.value, readings.sigma))
+            version = _digest(version, step.time, *used)
             label, fields = f"Step {number} of {len(self.steps)}", results[latest]
             yield MemberStage(
                 f"forecast-{number}",
@@ -117,7 +116,9 @@ class Enpat:
         cells, which = np.unique(readings.cell[step.rows], return_inverse=True)
         values = np.bincount(which, readings.value[step.rows]) / np.bincount(which)
         ensemble = fields.read(self.geology.variable), forecast.read("forecast")
-        return Update(self.settings, self.geology, *ensemble, cells, values)
+        sigmas = readings.sigma[step.rows][readings.has_sigma[step.rows]]
+        resolution = resolution_of(readings.value[step.rows], sigmas)
+        return Update(self.settings, self.geology, *ensemble, cells, values, resolution)
 
     def _rebuild(self, update: Callable[[], Update], number: int, members: np.ndarray) -> Batch:
         fields = [

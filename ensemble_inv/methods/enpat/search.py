@@ -3,7 +3,7 @@
 Members lie along the last axis, so the search compares many of them in one instruction.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,10 @@ from ensemble_inv.core.compilation import inlined, kernel
 from ensemble_inv.mps.lattice import UNKNOWN
 
 LANES = 64
+GROUP = 16
+"""Distances in floats are found this many at a time, and only where bytes leave hope."""
+GUESSES = 3
+LEVELS = 4
 WORDS = 4
 """Bit planes are searched this many words at a time."""
 FIELD, HEAD = 0, 1
@@ -52,8 +56,14 @@ class Pattern(NamedTuple):
 
     offsets: np.ndarray
     values: np.ndarray
-    weights: np.ndarray
+    scales: np.ndarray
+    """From a difference of ranks to its weighted part of the distance."""
     sizes: np.ndarray
+    lowest: np.ndarray
+    spans: np.ndarray
+    """With `lowest`, the range of each head outside which a candidate cannot be the best."""
+    marks: np.ndarray
+    """``(level, shift, word)``."""
     matches: np.ndarray
     """``(shift, word)``."""
 
@@ -65,6 +75,8 @@ class Pattern(NamedTuple):
             np.zeros(shape, np.uint8),
             np.zeros(shape, np.float32),
             np.zeros(2, np.int64),
+            *np.zeros((2, shape[1]), np.uint8),
+            np.zeros((LEVELS, len(library.shifts), len(library.present)), _U),
             np.zeros((len(library.shifts), len(library.present)), _U),
         )
 
@@ -79,49 +91,91 @@ def _gather(canvas: np.ndarray, variable: int, cell: int, rules: Rules, pattern:
         if count == wanted:
             break
     pattern.sizes[v] = count
+    total = 0.0
+    for at in range(count):
+        total += rules.nearness[_U(pattern.offsets[v, at])]
     for at in range(count):
         rank = _U(pattern.offsets[v, at])
         pattern.values[v, at] = canvas[v, _U(cell + rules.canvas_offsets[rank])]
-        pattern.offsets[v, at], pattern.weights[v, at] = (
-            rules.library_offsets[rank],
-            rules.nearness[rank],
-        )
+        pattern.offsets[v, at] = rules.library_offsets[rank]
+        pattern.scales[v, at] = np.sqrt(rules.nearness[rank] / total) / (UNKNOWN - 1)
 
 
 @inlined
-def _match_exactly(library: Library, pattern: Pattern, place: int) -> bool:
-    """Mark the candidates whose facies all equal the pattern's. Most cells need no more."""
-    planes, matches, words = library.planes, pattern.matches, len(library.present)
-    facies, found = planes.shape[1], False
+def _guess(library: Library, pattern: Pattern, place: int, state: np.ndarray) -> tuple[int, int]:
+    """The shift and member of a random candidate with the pattern's facies, or -1 after a few.
+
+    Inside a body most candidates match, and this is as fair as marking them all.
+    """
+    for _ in range(GUESSES):
+        shift = random_below(state, len(library.shifts))
+        member = random_below(state, library.values.shape[2])
+        centre, word = place + library.shifts[_U(shift)], _U(member // 64)
+        alive = library.present[word] if library.active[_U(centre)] else _U(0)
+        for at in range(_U(pattern.sizes[FIELD])):
+            alive &= library.planes[_U(centre + pattern.offsets[FIELD, at]), pattern.values[FIELD, at], word]
+        if (alive >> _U(member % 64)) & _U(1):
+            return shift, member
+    return -1, -1
+
+
+@inlined
+def _mark_near_matches(library: Library, pattern: Pattern, place: int) -> None:
+    """Mark the candidates with at most 0, 1 and 2 facies that differ, and then all of them."""
+    planes, marks, words = library.planes, pattern.marks, len(library.present)
+    facies, size = planes.shape[1], len(library.shifts) * words
     for shift in range(len(library.shifts)):
         centre = place + library.shifts[shift]
         for word in range(0, words, WORDS):
-            alive = simd.load(library.present, word, WORDS) & -np.int64(library.active[_U(centre)])
-            for at in range(_U(pattern.sizes[FIELD])):
+            every = simd.load(library.present, word, WORDS) & -np.int64(library.active[_U(centre)])
+            none = one = two = every
+            for at in range(_U(pattern.sizes[FIELD] if facies else 0)):
                 plane = (centre + pattern.offsets[FIELD, at]) * facies + pattern.values[FIELD, at]
-                alive = alive & simd.load(planes, plane * words + word, WORDS)
-            simd.store(matches, shift * words + word, alive)
-            found |= simd.lanes_at_most(alive, 0) != 2**WORDS - 1
-    return found
+                agree = simd.load(planes, plane * words + word, WORDS)
+                none, one, two = none & agree, none | (one & agree), one | (two & agree)
+            for level, marked in enumerate((none, one, two, every)):
+                simd.store(marks, level * size + shift * words + word, marked)
 
 
 @inlined
-def _distance(library: Library, pattern: Pattern, variable: int, first: int) -> object:
-    """Equations 2 and 3, from 0 to 1, for 64 members from flat index `first`."""
-    values, members, size = library.values, library.values.shape[2], pattern.sizes[variable]
-    if variable == FIELD and library.planes.shape[1]:
-        count = zero = simd.splat(np.uint8(0), LANES)
-        for at in range(_U(size)):
-            theirs = simd.load(values, first + pattern.offsets[FIELD, at] * members, LANES)
-            count = count + simd.if_equal(theirs, pattern.values[FIELD, at], zero, 1)
-        return simd.widen(count, np.float32) * (1 / max(size, 1))
-    squares, total = simd.splat(np.float32(0), LANES), 1e-30
-    for at in range(_U(size)):
-        theirs = simd.load(values, first + pattern.offsets[variable, at] * members, LANES)
-        gaps = simd.widen(theirs, np.float32) - pattern.values[variable, at]
-        squares = squares + gaps * gaps * pattern.weights[variable, at]
-        total += pattern.weights[variable, at]
-    return simd.square_root(squares) * (1 / ((UNKNOWN - 1) * np.sqrt(total)))
+def _mismatches(library: Library, pattern: Pattern, first: int) -> Any:
+    """Equation 2 times the pattern's size, for a group of members from flat index `first`."""
+    count = zero = simd.splat(np.uint8(0), GROUP)
+    for at in range(_U(pattern.sizes[FIELD])):
+        place = first + pattern.offsets[FIELD, at] * library.values.shape[2]
+        theirs = simd.load(library.values, place, GROUP)
+        count = count + simd.if_equal(theirs, pattern.values[FIELD, at], zero, 1)
+    return count
+
+
+@inlined
+def _squares(library: Library, pattern: Pattern, variable: int, first: int) -> Any:
+    """Minus the square of equation 3's distance, for a group of members."""
+    total, v = simd.splat(np.float32(0), GROUP), _U(variable)
+    for at in range(_U(pattern.sizes[v])):
+        place = first + pattern.offsets[v, at] * library.values.shape[2]
+        theirs = simd.widen(simd.load(library.values, place, GROUP), np.float32)
+        gaps = (theirs - pattern.values[v, at]) * pattern.scales[v, at]
+        total = simd.less_product(total, gaps, gaps)
+    return total
+
+
+@inlined
+def _within_reach(library: Library, pattern: Pattern, first: int) -> np.uint64:
+    """The members with every head in its range. Below the range, a byte wraps around to above."""
+    excess = simd.splat(np.uint8(0), LANES)
+    for at in range(_U(pattern.sizes[HEAD])):
+        theirs = simd.load(library.values, first + pattern.offsets[HEAD, at] * library.values.shape[2], LANES)
+        excess = simd.maximum(excess, simd.maximum(theirs - pattern.lowest[at], pattern.spans[at]) - pattern.spans[at])
+    return simd.lanes_at_most(excess, 0)
+
+
+@inlined
+def _narrow_reach(pattern: Pattern, reach: float) -> None:
+    for at in range(pattern.sizes[HEAD]):
+        gap, value = np.int64(min(255.0, 1.001 * reach / pattern.scales[HEAD, at])), np.int64(pattern.values[HEAD, at])
+        pattern.lowest[at] = max(0, value - gap)
+        pattern.spans[at] = min(255, value + gap) - max(0, value - gap)
 
 
 @inlined
@@ -129,36 +183,45 @@ def _match_nearest(library: Library, rules: Rules, pattern: Pattern, place: int)
     """Mark the candidates within both thresholds, or else those at the least distance."""
     matches, (_, cells, members) = pattern.matches, library.values.shape
     best, since, words = np.float32(np.inf), 0, len(library.present)
+    size, zero, most = max(1, pattern.sizes[FIELD]), simd.splat(np.float32(0), GROUP), 255
+    _narrow_reach(pattern, 1.0)
     for shift in range(len(library.shifts)):
         centre = place + library.shifts[shift]
         for word in range(words):
-            matches[shift, word] = 0
-            if not library.active[centre] or not library.present[word]:
-                continue
-            first = centre * members + word * LANES
-            of_field = _distance(library, pattern, np.int64(FIELD), first)
-            score = simd.if_above(of_field, rules.thresholds[FIELD], of_field, 0)
-            if pattern.sizes[HEAD]:
-                if not simd.lanes_at_most(score, best):
-                    continue
-                of_heads = _distance(library, pattern, np.int64(HEAD), cells * members + first)
+            matches[shift, word], first = 0, centre * members + word * LANES
+            hopeful = pattern.marks[min(most, LEVELS - 1), shift, word]
+            if hopeful and pattern.sizes[HEAD]:
+                hopeful &= _within_reach(library, pattern, cells * members + first)
+            while hopeful:
+                start = lowest_bit(hopeful) & ~_U(GROUP - 1)
+                lanes, at = (hopeful >> start) & _U(2**GROUP - 1), first + np.int64(start)
+                hopeful ^= lanes << start
+                if library.planes.shape[1]:
+                    of_field = simd.widen(_mismatches(library, pattern, at), np.float32) * (1 / size)
+                else:
+                    of_field = simd.square_root(zero - _squares(library, pattern, np.int64(FIELD), at))
+                of_heads = simd.square_root(zero - _squares(library, pattern, np.int64(HEAD), cells * members + at))
                 both = of_field + of_heads * rules.head_weight
                 score = simd.if_above(of_field, rules.thresholds[FIELD], both, 0)
                 score = simd.if_above(of_heads, rules.thresholds[HEAD], both, score)
-            # Absent members are UNKNOWN everywhere.
-            centres = simd.widen(simd.load(library.values, first, LANES), np.float32)
-            score = simd.if_equal(centres, UNKNOWN, np.inf, score)
-            lowest = simd.smallest(score)
-            if lowest < best:
-                best, since = lowest, shift * words + word
-            matches[shift, word] = simd.lanes_at_most(score, best)
+                if not lanes & simd.lanes_at_most(score, best):
+                    continue
+                # Absent members are UNKNOWN everywhere.
+                centres = simd.widen(simd.load(library.values, at, GROUP), np.float32)
+                score = simd.if_equal(centres, UNKNOWN, np.inf, score)
+                lowest = simd.smallest(score)
+                if lowest < best:
+                    best, since, matches[shift, word] = lowest, shift * words + word, 0
+                    most = np.int64(min(255.0, max(best, rules.thresholds[FIELD]) * size + 0.001))
+                    _narrow_reach(pattern, max(best / rules.head_weight, rules.thresholds[HEAD]))
+                matches[shift, word] |= simd.lanes_at_most(score, best) << start
     for earlier in range(since):
         matches[earlier // words, earlier % words] = 0
 
 
 @inlined
 def _pick(matches: np.ndarray, state: np.ndarray) -> tuple[int, int]:
-    """The shift and member of any one marked candidate."""
+    """The shift and member of any one marked candidate; -1 if there is none."""
     total = _U(0)
     for shift in range(matches.shape[0]):
         for word in range(matches.shape[1]):
@@ -172,7 +235,7 @@ def _pick(matches: np.ndarray, state: np.ndarray) -> tuple[int, int]:
                     bits &= bits - _U(1)
                 return shift, word * LANES + np.int64(lowest_bit(bits))
             rank -= np.int64(popcount(bits))
-    return 0, 0
+    return -1, -1
 
 
 @kernel(allocates=False)
@@ -189,18 +252,24 @@ def rebuild(
 
     Each row is replaced by the member and the library cell that were copied.
     """
-    is_strict = (
-        library.planes.shape[1] > 0 and rules.thresholds[FIELD] * rules.neighbours[FIELD] < 1
-    )
+    is_strict = library.planes.shape[1] and rules.thresholds[FIELD] * rules.neighbours[FIELD] < 1
     for step in range(len(path)):
         cell, place = path[step, 0], path[step, 1]
         _gather(canvas, np.int64(FIELD), cell, rules, pattern)
-        pattern.sizes[HEAD] = 0
+        pattern.sizes[HEAD], shift, member = 0, -1, -1
         if step < pilots:
             _gather(canvas, np.int64(HEAD), cell, rules, pattern)
-        if pattern.sizes[HEAD] or not (is_strict and _match_exactly(library, pattern, place)):
+        counts_only = is_strict and not pattern.sizes[HEAD]
+        if counts_only:
+            shift, member = _guess(library, pattern, place, state)
+        if member < 0:
+            _mark_near_matches(library, pattern, place)
+            for level in range(LEVELS - 1 if counts_only else 0):
+                if member < 0:
+                    shift, member = _pick(pattern.marks[level], state)
+        if member < 0:
             _match_nearest(library, rules, pattern, place)
-        shift, member = _pick(pattern.matches, state)
+            shift, member = _pick(pattern.matches, state)
         source = place + library.shifts[shift]
         canvas[FIELD, cell] = library.values[FIELD, source, member]
         if step < pilots and canvas[HEAD, cell] == UNKNOWN:

@@ -21,8 +21,7 @@ from ensemble_inv.mps.base import as_indices
 from ensemble_inv.mps.lattice import UNKNOWN
 from ensemble_inv.mps.repair import Specks
 
-RESOLUTION = 1e-3
-"""Heads closer than this share of the readings' spread count as equal, so that noise has no rank."""
+MOST_DIGITS = 6
 POOLED_VALUES = 200_000
 
 
@@ -48,6 +47,14 @@ class Ranks:
         return np.asarray((low + high) // 2, np.uint8)
 
 
+def resolution_of(values: np.ndarray, sigmas: np.ndarray) -> float:
+    """The least difference that readings can tell: their error, or else their last decimal."""
+    if len(sigmas):
+        return float(sigmas.min())
+    exact = (digits for digits in range(MOST_DIGITS) if (np.round(values, digits) == values).all())
+    return 10.0 ** -max(2, next(exact, MOST_DIGITS))
+
+
 class Update:
     """Built once a step in each process. `fields` and `heads` have members first."""
 
@@ -59,6 +66,7 @@ class Update:
         heads: np.ndarray,
         read_cells: np.ndarray,
         readings: np.ndarray,
+        resolution: float,
     ) -> None:
         self._geology, self._fields, shape = geology, fields, geology.active.shape
         self._specks = None
@@ -69,8 +77,7 @@ class Update:
             raise RunError(
                 "No member could be solved, so there is nothing to match. See failures/."
             )
-        spread = np.ptp(readings) or np.nanmedian(np.abs(heads[solved][:20] - readings[0]))
-        head_ranks = Ranks(heads, RESOLUTION * spread)
+        head_ranks = Ranks(heads, resolution)
         codes = geology.codes
         encode = Ranks(fields).of if codes is None else lambda values: as_indices(values, codes)
 
