@@ -1,8 +1,6 @@
 """The commands that come before a run: example and check."""
 
 import shutil
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 from typing import Annotated
@@ -10,9 +8,7 @@ from typing import Annotated
 import typer
 
 from ensemble_inv.cli.options import Assignments, JobFile, command_line, exit_codes
-from ensemble_inv.core.errors import InputError, RunError, suggest
-
-DATA_SCRIPT = "make_data.py"
+from ensemble_inv.core.errors import InputError, suggest
 
 
 def example(
@@ -32,7 +28,11 @@ def example(
         folder = folder or Path(name)
         if folder.exists() and (folder.is_file() or any(folder.iterdir())):
             raise InputError(f"{folder} already exists. Choose a new folder for the example.")
-        _write_example(examples[name], folder)
+        for file in sorted(examples[name].rglob("*.*")):
+            if "__pycache__" not in file.parts:  # an installer compiles the scripts
+                target = folder / file.relative_to(examples[name])
+                target.parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(file, target)
         print(f"Wrote the example to {folder}. Run it with:")
         print(" ", command_line("run", folder / "job.toml", "--out", folder / "run"))
 
@@ -78,21 +78,3 @@ def _examples() -> dict[str, Path]:
     package = Path(__file__).parents[1]
     home = package if (package / "workflows").is_dir() else package.parent
     return {job.parent.name: job.parent for job in sorted(home.glob("workflows/*/job.toml"))}
-
-
-def _write_example(source: Path, folder: Path) -> None:
-    """Make the data aside, so that a failure leaves no half-made example in the way."""
-    with tempfile.TemporaryDirectory() as draft:
-        for file in filter(Path.is_file, source.iterdir()):
-            shutil.copyfile(file, Path(draft) / file.name)
-        if (source / DATA_SCRIPT).exists():
-            print("Making the example's data. The first time, this compiles kernels.", flush=True)
-            made = subprocess.run(
-                [sys.executable, "-B", DATA_SCRIPT], cwd=draft, stderr=subprocess.PIPE, text=True
-            )
-            if made.returncode:
-                cause = made.stderr.strip().rpartition("\n")[2]
-                raise RunError(f"The example's {DATA_SCRIPT} failed: {cause}")
-        folder.mkdir(parents=True, exist_ok=True)
-        for entry in Path(draft).iterdir():
-            shutil.move(entry, folder)

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from ensemble_inv.core.bits import kernel_state, shuffle
-from ensemble_inv.core.compilation import kernel
+from ensemble_inv.core.compilation import inlined, kernel
 from ensemble_inv.core.errors import InputError
 from ensemble_inv.core.settings import Settings
 from ensemble_inv.mps import lattice
 from ensemble_inv.mps.base import MAX_FACIES, ImageSimulator, as_indices
-from ensemble_inv.mps.canvas import NO_OFFSETS, Canvas, Frame, count_facies, grid_cell, open_nodes
+from ensemble_inv.mps.canvas import NO_OFFSETS, Canvas, Frame, count_facies, first_node, grid_cell, open_nodes
 from ensemble_inv.mps.catalogue import (
     BINS,
     Catalogue,
@@ -168,6 +168,7 @@ class Multigrid(ImageSimulator):
         if self._settings.conditioning == "spread":
             for finer, level in itertools.pairwise(levels):
                 draw(open_nodes(canvas, box, level.step, level.enclosed), finer, unsteered)
+                draw(_second_ring(canvas, box, level.step, finer.step), finer, unsteered)
         is_open &= grid == UNKNOWN  # a coarse level would mend these blind to the data
         data = grid.copy() if self._settings.conditioning == "relocate" else None
         for number, level in reversed(list(enumerate(levels))):
@@ -213,6 +214,42 @@ def _draw_nodes(
             facies = draw_facies(counts, tally, odds, place, state)
         values[np.uint64(cell)] = facies
         tally[np.uint64(facies)] += 1
+
+
+@kernel
+def _second_ring(canvas: Canvas, box: np.ndarray, step: np.ndarray, finer: np.ndarray) -> np.ndarray:
+    """The open nodes just beyond those that enclose a datum, unless the datum is a node itself.
+
+    A thin body can pass between the enclosing nodes, which then tell the level nothing of it.
+    Known cells near the box's sides are a window's rim, not data.
+    """
+    values, is_open, shape, (layer, row), first = canvas
+    spans, nodes, count = np.empty((2, 3), np.int64), np.empty(first_node(box, step)[3], np.int64), 0
+    for axis in range(3):
+        spans[0, axis] = box[0, axis] + (step[axis] - 1) * (box[0, axis] > 0)
+        spans[1, axis] = box[1, axis] - (step[axis] - 1) * (box[1, axis] < shape[axis])
+    for z in range(spans[0, 0], spans[1, 0]):
+        for y in range(spans[0, 1], spans[1, 1]):
+            for x in range(spans[0, 2], spans[1, 2]):
+                cell = np.uint64(first + z * layer + y * row + x)
+                if is_open[cell] or values[cell] == UNKNOWN or not (z % step[0] or y % step[1] or x % step[2]):
+                    continue
+                for nz in _nodes_near(z, step[0], finer[0], shape[0]):
+                    for ny in _nodes_near(y, step[1], finer[1], shape[1]):
+                        for nx in _nodes_near(x, step[2], finer[2], shape[2]):
+                            node = first + nz * layer + ny * row + nx
+                            if is_open[node] and values[node] == UNKNOWN:
+                                values[node], nodes[count] = 0, node  # so that it is listed once
+                                count += 1
+    for at in range(count):
+        values[nodes[at]] = UNKNOWN
+    return nodes[:count]
+
+
+@inlined
+def _nodes_near(place: int, step: int, finer: int, size: int) -> range:
+    start = max(0, place - 3 * finer)
+    return range(start + -start % step, min(size, place + 3 * finer + 1), step)
 
 
 def _relocate(

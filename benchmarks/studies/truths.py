@@ -1,0 +1,42 @@
+"""Synthetic truths: a job's readings, replaced by those of a new reference field."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.measure import located
+from ensemble_inv import Job
+from ensemble_inv.job.checking import check_job
+from ensemble_inv.job.problem import Problem
+
+
+def case(name: str, changes: dict | None = None) -> Job:
+    return Job.read(located("ENSEMBLE_INV_SHARED") / "cases" / f"{name}.toml", changes)
+
+
+def simulated(problem: Problem, field: np.ndarray) -> np.ndarray:
+    physics = problem.physics(problem.geology.codes)
+    conductivity = physics.properties.conductivity(field, np.random.default_rng(0))
+    return physics.evaluate(field, conductivity, "truth").row["simulated"]
+
+
+def with_new_truth(job: Job, number: int, noise: float = 0.0, tame: float = np.inf) -> Job:
+    """The truth is drawn from the job's own prior, until no head is beyond ±`tame`."""
+    problem, rng = check_job(job), np.random.default_rng([2024, number])
+    while True:
+        truth = problem.geology.draw(rng)[0]
+        if np.abs(values := simulated(problem, truth)).max() < tame:
+            break
+    readings = problem.observations
+    columns = {name: getattr(readings, name) for name in ("name", "x", "y", "time")}
+    table = pd.DataFrame(columns | {"value": (values + rng.normal(0, noise, len(values))).round(6)})
+    table = table.assign(sigma=noise) if noise else table
+    changes = {"observations.0.file": table, "reference": {"facies": truth}, "seed": number}
+    return job.changed(changes)
+
+
+def in_parallel(work: Callable, items: Iterable) -> list:
+    with ProcessPoolExecutor() as pool:
+        return list(pool.map(work, items))
