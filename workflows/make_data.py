@@ -64,7 +64,9 @@ def steady_site(image: np.ndarray, rng: np.random.Generator) -> None:
 
 def pumping_test(image: np.ndarray) -> None:
     field, rows, columns = truth((50, 50), (24, 25)), [24, 38, 12, 34, 14], [25, 14, 36, 38, 12]
-    flow = Job.read(HERE / "enpat/job.toml", {"geology": None, "observations": [], "reference": None}).flow
+    flow = Job.read(
+        HERE / "enpat/job.toml", {"geology": None, "observations": [], "reference": None}
+    ).flow
     times, heads = model(field, **flow.model_dump(exclude_unset=True))
     wells = wells_at(np.array(rows), np.array(columns), "PW")
     steps = zip(np.floor(times * 1e6) / 1e6, heads[:, rows, columns].round(4), strict=True)
@@ -82,7 +84,9 @@ def head_map(image: np.ndarray) -> None:
 def logged_boreholes(rng: np.random.Generator) -> None:
     field, logs = channel_image((16, 60, 80), seed=100, **CHANNELS), []
     rows, columns = rng.integers(60, size=10), rng.integers(80, size=10)
-    for well, log in zip(wells_at(rows, columns).to_dict("records"), field[::-1, rows, columns].T, strict=True):
+    for well, log in zip(
+        wells_at(rows, columns).to_dict("records"), field[::-1, rows, columns].T, strict=True
+    ):
         tops = np.flatnonzero(np.diff(log, prepend=-1))
         depths = {"ground": 0, "from": tops, "to": [*tops[1:], 16]}
         logs.append(pd.DataFrame(well | depths | {"facies": np.where(log[tops], "sand", "clay")}))
@@ -120,7 +124,9 @@ def modflow_model(image: np.ndarray, rng: np.random.Generator) -> None:
         heads = valley.output.head().get_data()[0, ::-1]
     rows, columns = rng.integers(40, size=10), rng.integers(48, size=10)
     noisy = (heads[rows, columns] + rng.normal(0, 0.1, 10)).round(2)
-    save(["modflow"], image=image, reference=field, heads=wells_at(rows, columns).assign(head=noisy))
+    save(
+        ["modflow"], image=image, reference=field, heads=wells_at(rows, columns).assign(head=noisy)
+    )
 
 
 if __name__ == "__main__":

@@ -18,7 +18,11 @@ SIGMA, TRUTHS, PRIOR_DRAWS = 0.1, 24, 60_000
 OBSERVED = [(20.5, 20.5), (8.5, 28.5), (31.5, 30.5), (12.5, 9.5)]
 UNOBSERVED = [(x, y) for x in (6.5, 15.5, 25.5, 33.5) for y in (14.5, 24.5)]
 METHODS = {
-    "posterior": {"chains": 4, "iterations": 1500, "posterior": {"burn_in": 500, "thin": 10, "temperatures": 3}},
+    "posterior": {
+        "chains": 4,
+        "iterations": 1500,
+        "posterior": {"burn_in": 500, "thin": 10, "temperatures": 3},
+    },
     "anneal": {"chains": 8, "iterations": 600},
     "enpat": {"name": "enpat", "members": 500},
 }
@@ -63,10 +67,14 @@ def prior_pool(part: int) -> tuple[np.ndarray, np.ndarray]:
 def rejection() -> None:
     fields, values = map(np.concatenate, zip(*in_parallel(prior_pool, range(2)), strict=True))
     rng = np.random.default_rng(0)
-    for truth, (observed, _, members) in enumerate(in_parallel(invert, [(t, "posterior") for t in range(4)])):
+    for truth, (observed, _, members) in enumerate(
+        in_parallel(invert, [(t, "posterior") for t in range(4)])
+    ):
         likelihood = np.exp(-(((values - observed) / SIGMA) ** 2).sum(axis=1) / 2)
         kept = fields[rng.random(len(fields)) * likelihood.max() < likelihood]
-        ours, prior = (np.abs(one.mean(axis=0) - kept.mean(axis=0)).mean() for one in (members, fields))
+        ours, prior = (
+            np.abs(one.mean(axis=0) - kept.mean(axis=0)).mean() for one in (members, fields)
+        )
         print(f"| {truth} | {len(kept)} | {ours:.3f} | {prior:.3f} |")
 
 
@@ -77,7 +85,9 @@ def covered(task: tuple[int, str]) -> tuple[float, float]:
         return np.nan, np.nan
     elsewhere = check_job(pumping_test(UNOBSERVED, [10.0], {}))
     sampled = members[np.linspace(0, len(members) - 1, min(len(members), 400)).astype(int)]
-    low, high = np.quantile([simulated(elsewhere, field) for field in sampled], [0.05, 0.95], axis=0)
+    low, high = np.quantile(
+        [simulated(elsewhere, field) for field in sampled], [0.05, 0.95], axis=0
+    )
     true = simulated(elsewhere, reference)
     return ((low <= true) & (true <= high)).mean(), (high - low).mean()
 
@@ -86,7 +96,10 @@ def coverage() -> None:
     for method in METHODS:
         found = np.array(in_parallel(covered, [(truth, method) for truth in range(TRUTHS)]))
         share, width = np.nanmean(found, axis=0)
-        print(f"| {method} | {share:.0%} | {width:.2f} | {np.isnan(found[:, 0]).sum()} empty |", flush=True)
+        print(
+            f"| {method} | {share:.0%} | {width:.2f} | {np.isnan(found[:, 0]).sum()} empty |",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

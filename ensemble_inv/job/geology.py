@@ -8,6 +8,7 @@ from pydantic import (
     Discriminator,
     Field,
     PositiveFloat,
+    Strict,
     Tag,
     WithJsonSchema,
     field_validator,
@@ -42,7 +43,7 @@ class ImageSource(GridSource):
 class SecondaryTable(Settings):
     """A variable known all over the grid, such as a seismic attribute."""
 
-    training_image: GridSource | list[GridSource]
+    training_image: GridSource | Annotated[list[GridSource], Strict()]
     """The same variable on the training image; with several images, a list."""
     map: GridSource
     """The variable on the grid, in the same units."""
@@ -73,7 +74,9 @@ AnySimulator = Annotated[
 class GeologyTable(Settings):
     """What the aquifer looks like, and what is known of it before any head is used."""
 
-    training_image: ImageSource | Annotated[list[ImageSource], Field(min_length=1)] | None = None
+    training_image: (
+        ImageSource | Annotated[list[ImageSource], Field(min_length=1), Strict()] | None
+    ) = None
     """One image, or a list."""
     simulator: AnySimulator | None = None
     """By default multigrid; direct sampling for a continuous image or the hybrid. Or your object."""

@@ -70,9 +70,9 @@ def _section(title: str, model: type[Settings]) -> str:
     for name, field in _own_fields(model).items():
         if name == "name" and _is_choice(field.annotation):
             continue
-        default = "required" if field.is_required() else field.default
-        shown = default if default == "required" else f"`{json.dumps(default)}`"
-        shown = "" if default is None or field.default_factory else shown
+        shown = "required" * field.is_required()
+        if not (shown or field.default is None or field.default_factory):
+            shown = f"`{json.dumps(field.default)}`"
         choices = [f"`{json.dumps(word)}`" for word in _choices(field.annotation)]
         meaning = field.description or "See its own table below."
         meaning = re.sub(

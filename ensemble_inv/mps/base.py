@@ -83,7 +83,9 @@ class ImageSimulator(ABC):
         if self._codes is None:
             if maps or isinstance(proportions, Mapping):
                 raise InputError("soft data and proportions need facies; this image is continuous.")
-            self._odds = Odds(np.ones(1), 0.0, *guidance.soft_odds(np.zeros(1), np.ones(1), {}))
+            self._odds = Odds(
+                np.ones(1), np.ones(1), 0.0, *guidance.soft_odds(np.zeros(1), np.ones(1), {})
+            )
             return
         self._specks = Specks(self._image, self._codes)
         shares = np.unique(self._image[~np.isnan(self._image)], return_counts=True)[1]
@@ -94,7 +96,7 @@ class ImageSimulator(ABC):
         gain = guidance.TARGET_GAIN if isinstance(proportions, Mapping) else 0.0
         if proportions is True and (len(points) or not maps):  # a soft map brings its own
             gain = guidance.IMAGE_GAIN
-        self._odds = Odds(target, gain, soft_odds, points)
+        self._odds = Odds(shares, target, gain, soft_odds, points)
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_plans": {}}

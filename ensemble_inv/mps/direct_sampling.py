@@ -22,6 +22,7 @@ MOST_SEARCHED_CELLS = 1_000_000
 MOST_SCANNED_BY_DEFAULT = 30_000
 LEAST_THRESHOLD = 1e-4
 REPAIRS = 2
+LONELY_CELLS = 4
 _KINDS = ("categorical", "manhattan", "euclidean")
 _EVERY_CELL = np.ones(3, np.int64)
 
@@ -146,6 +147,7 @@ class DirectSampling(ImageSimulator):
             np.array([_KINDS.index(kind) for kind in self._distances]),
             np.maximum(thresholds, LEAST_THRESHOLD),
             0 if self._codes is None else len(self._codes),
+            int(((offsets**2).sum(axis=1) <= LONELY_CELLS**2).sum()),
         )
         is_mended = settings.repair and self._codes is not None
         check = pattern_check(encoded[0], _EVERY_CELL, frame.shape, reach) if is_mended else None

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ensemble_inv.core.bits import random_uniform
 from ensemble_inv.core.compilation import inlined
 from ensemble_inv.core.errors import InputError
+from ensemble_inv.mps.lattice import UNKNOWN
 
 Distance = Literal["categorical", "manhattan", "euclidean"]
 IMAGE_GAIN, TARGET_GAIN = 6.0, 40.0
@@ -37,6 +38,8 @@ class Secondary:
 class Odds(NamedTuple):
     """Factors on the training image's facies probabilities, as kernels take them."""
 
+    shares: np.ndarray
+    """The image's own proportions."""
     target: np.ndarray
     gain: float
     """How hard proportions are pulled to `target`; 0 for not at all."""
@@ -85,18 +88,21 @@ def soft_odds(
 
 @inlined
 def draw_facies(
-    weights: np.ndarray, tally: np.ndarray, odds: Odds, cell: int, state: np.ndarray
+    weights: np.ndarray, tally: np.ndarray, odds: Odds, cell: int, heeds: bool, state: np.ndarray
 ) -> int:
-    """Draw from the image's `weights`, which are overwritten, times the soft and servo factors."""
+    """Draw from the image's `weights`, which are overwritten, times the soft and servo factors.
+
+    Unless it `heeds` them, soft data only rule facies out.
+    """
     facies = len(weights)
     if len(odds.soft) and not np.isnan(odds.soft[cell, 0]):
         total = 0.0
         for k in range(facies):
-            weights[k] *= odds.soft[cell, k]
+            weights[k] *= odds.soft[cell, k] if heeds else odds.soft[cell, k] > 0
             total += weights[k]
         if total == 0:  # the image offers only what the data rule out
             for k in range(facies):
-                weights[k] = odds.soft[cell, k] * odds.target[k]
+                weights[k] = odds.soft[cell, k] * odds.shares[k]
     seen = SERVO_INERTIA
     for k in range(facies):
         seen += tally[k]
@@ -109,8 +115,30 @@ def draw_facies(
             pull = 1 + odds.gain * abs(lack)
             weights[k] *= pull if lack > 0 else 1 / pull
         total += weights[k]
+    return _choose(weights, total, state)
+
+
+@inlined
+def wish(odds: Odds, cell: int, room: np.ndarray, state: np.ndarray) -> int:
+    """A facies to ask the image for, or `UNKNOWN` to take what it offers.
+
+    Asked so, an image that offers its own proportions gives the soft probabilities.
+    """
+    least, total = np.inf, 0.0
+    for k in range(len(room)):
+        least = min(least, odds.soft[cell, k])
+    if not random_uniform(state) >= least or np.isnan(odds.soft[cell, 0]):
+        return UNKNOWN
+    for k in range(len(room)):
+        room[k] = (odds.soft[cell, k] - least) * odds.shares[k]
+        total += room[k]
+    return _choose(room, total, state)
+
+
+@inlined
+def _choose(weights: np.ndarray, total: float, state: np.ndarray) -> int:
     threshold, chosen = random_uniform(state) * total, 0
-    for k in range(facies):
+    for k in range(len(weights)):
         if weights[k] > 0 and threshold >= 0:
             chosen = k
         threshold -= weights[k]

@@ -41,7 +41,8 @@ def channel_image(
     z, y, x = np.ogrid[:nz, :ny, :nx]
     start = rng.random(2)
     for number in range(MOST_OBJECTS):
-        if (image == 1).mean() + 0.5 * width * min(thickness, nz) / (ny * nz) >= channel_share:
+        half_of_one = 0.5 * width * min(thickness, nz) / (ny * nz) * image.any()
+        if (image == 1).mean() + half_of_one >= channel_share:
             break
         # Evenly spread positions: independent ones would leave some parts bare and others solid.
         across, height = (start + number * np.array([0.618034, 0.414214])) % 1

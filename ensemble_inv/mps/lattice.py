@@ -102,7 +102,9 @@ def _feather(erased: np.ndarray, box: np.ndarray, steps: np.ndarray) -> None:
         x0, x1 = max(0, box[0, 2] - steps[top, 2]), min(nx, box[1, 2] + steps[top, 2])
         for z in range(z0 + -z0 % sz, z1, sz):
             for y in range(y0 + -y0 % sy, y1, sy):
-                is_near = box[0, 0] - dz <= z < box[1, 0] + dz and box[0, 1] - dy <= y < box[1, 1] + dy
+                is_near = (
+                    box[0, 0] - dz <= z < box[1, 0] + dz and box[0, 1] - dy <= y < box[1, 1] + dy
+                )
                 for x in range(x0 + -x0 % sx, x1, sx):
                     erased[z, y, x] = is_near and box[0, 2] - dx <= x < box[1, 2] + dx
 

@@ -14,7 +14,15 @@ from ensemble_inv.core.errors import InputError
 from ensemble_inv.core.settings import Settings
 from ensemble_inv.mps import lattice
 from ensemble_inv.mps.base import MAX_FACIES, ImageSimulator, as_indices
-from ensemble_inv.mps.canvas import NO_OFFSETS, Canvas, Frame, count_facies, first_node, grid_cell, open_nodes
+from ensemble_inv.mps.canvas import (
+    NO_OFFSETS,
+    Canvas,
+    Frame,
+    count_facies,
+    first_node,
+    grid_cell,
+    open_nodes,
+)
 from ensemble_inv.mps.catalogue import (
     BINS,
     Catalogue,
@@ -31,7 +39,8 @@ Levels = Annotated[int, Field(ge=1, le=10)]
 Nodes = Annotated[int, Field(ge=1, le=400)]
 DEFAULT_NODES = (48, 80, 120)
 """From the finest level up. Coarse levels have few cells, and settle what is connected."""
-MOST_REPAIRS = 3
+MOST_REPAIRS = 4
+"""Rounds on one level. A window needs more than a whole field: its seams would pile up."""
 GUIDED_LEVELS = 2
 """Secondary maps act on this many of the coarsest levels; on finer ones they fray the bodies."""
 
@@ -156,6 +165,7 @@ class Multigrid(ImageSimulator):
         box, state = lattice.bounding_box(unknown), kernel_state(rng)
         scratch = scratch_for([level.catalogue for level in levels], len(self._codes))
         tally = np.zeros(len(self._codes))
+        is_window = (box[1] - box[0] < values.shape).any()
 
         def draw(nodes: np.ndarray, level: _Level, odds: Odds) -> None:
             if len(nodes):
@@ -179,7 +189,7 @@ class Multigrid(ImageSimulator):
             if lent is not None:
                 grid[lent] = UNKNOWN
             elif level.patterns is not None:
-                for _ in range(min(1 + number, MOST_REPAIRS)):
+                for _ in range(MOST_REPAIRS if is_window else min(1 + number, MOST_REPAIRS - 1)):
                     if not len(erased := erase_foreign(canvas, box, level.step, level.patterns)):
                         break
                     draw(erased, level, odds)
@@ -211,20 +221,26 @@ def _draw_nodes(
                     counts[other] = 0
                 facies = -1
         if facies < 0:
-            facies = draw_facies(counts, tally, odds, place, state)
+            facies = draw_facies(counts, tally, odds, place, np.bool_(True), state)
         values[np.uint64(cell)] = facies
         tally[np.uint64(facies)] += 1
 
 
 @kernel
-def _second_ring(canvas: Canvas, box: np.ndarray, step: np.ndarray, finer: np.ndarray) -> np.ndarray:
+def _second_ring(
+    canvas: Canvas, box: np.ndarray, step: np.ndarray, finer: np.ndarray
+) -> np.ndarray:
     """The open nodes just beyond those that enclose a datum, unless the datum is a node itself.
 
     A thin body can pass between the enclosing nodes, which then tell the level nothing of it.
     Known cells near the box's sides are a window's rim, not data.
     """
     values, is_open, shape, (layer, row), first = canvas
-    spans, nodes, count = np.empty((2, 3), np.int64), np.empty(first_node(box, step)[3], np.int64), 0
+    spans, nodes, count = (
+        np.empty((2, 3), np.int64),
+        np.empty(first_node(box, step)[3], np.int64),
+        0,
+    )
     for axis in range(3):
         spans[0, axis] = box[0, axis] + (step[axis] - 1) * (box[0, axis] > 0)
         spans[1, axis] = box[1, axis] - (step[axis] - 1) * (box[1, axis] < shape[axis])
@@ -232,7 +248,11 @@ def _second_ring(canvas: Canvas, box: np.ndarray, step: np.ndarray, finer: np.nd
         for y in range(spans[0, 1], spans[1, 1]):
             for x in range(spans[0, 2], spans[1, 2]):
                 cell = np.uint64(first + z * layer + y * row + x)
-                if is_open[cell] or values[cell] == UNKNOWN or not (z % step[0] or y % step[1] or x % step[2]):
+                if (
+                    is_open[cell]
+                    or values[cell] == UNKNOWN
+                    or not (z % step[0] or y % step[1] or x % step[2])
+                ):
                     continue
                 for nz in _nodes_near(z, step[0], finer[0], shape[0]):
                     for ny in _nodes_near(y, step[1], finer[1], shape[1]):

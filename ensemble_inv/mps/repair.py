@@ -14,7 +14,7 @@ from ensemble_inv.mps.canvas import Canvas, first_node
 from ensemble_inv.mps.lattice import UNKNOWN, flat_offsets, nearest_offsets
 
 MOST_PATTERN_NODES = 20
-MOST_UNSEEN_SHARE = 0.01
+MOST_UNSEEN_SHARE = 0.02
 SPECK_SHARE_OF_SMALLEST = 0.25
 SPECK_SHARE_OF_GRID = 0.004
 """A body cut by the grid's edge can be small and real, so only a trifle may be absorbed."""
@@ -74,12 +74,12 @@ def erase_foreign(
             line = first + z * layer + y * row
             for cell in range(line + x0, line + box[1, 2], step[2]):
                 code, highest = _U(0), _U(0)
-                for at in range(len(offsets) * is_open[_U(cell)]):
+                for at in range(len(offsets)):
                     value = _U(values[_U(cell + offsets[_U(at)])])
                     code, highest = code * _RADIX + value, highest | value
                 bit = (code * _MIXER) >> _U(64 - _HASH_BITS)
                 is_seen = (_U(seen[bit >> _U(3)]) >> (bit & _U(7))) & _U(1)
-                if not is_seen and highest != UNKNOWN and is_open[_U(cell)]:
+                if not is_seen and highest != UNKNOWN:
                     foreign[count] = cell
                     count += 1
     nodes, total = np.empty(count * erased, np.int64), 0

@@ -8,7 +8,7 @@ from ensemble_inv.core import simd
 from ensemble_inv.core.bits import lowest_bit, popcount, random_below, shuffle
 from ensemble_inv.core.compilation import inlined, kernel
 from ensemble_inv.mps.canvas import Canvas, grid_cell
-from ensemble_inv.mps.guidance import Odds, draw_facies
+from ensemble_inv.mps.guidance import Odds, draw_facies, wish
 from ensemble_inv.mps.lattice import UNKNOWN
 
 LANES = 64
@@ -39,6 +39,8 @@ class Search(NamedTuple):
     thresholds: np.ndarray
     facies: int
     """0 for a continuous image."""
+    lonely: int
+    """A cell with no known one among this many offsets is far from all."""
 
 
 class Event(NamedTuple):
@@ -224,16 +226,21 @@ def sample_cells(
     shuffle(state, cells)
     for index in range(len(cells)):
         cell = cells[index]
-        gather_event(canvas, cell, search, event)
-        kept = scan(search, event, random_below(state, len(search.blocks)))
         place = grid_cell(canvas, cell) if len(odds.soft) or len(sources) else 0
+        gather_event(canvas, cell, search, event)
+        # Far from known cells one match decides much, and ties are too few for soft data to act on.
+        is_wished = len(odds.soft) > 0 and (not event.sizes[0] or event.found[0, 1] > search.lonely)
+        if is_wished:
+            values[cell] = wish(odds, place, counts, state)
+            gather_event(canvas, cell, search, event)
+        kept = scan(search, event, random_below(state, len(search.blocks)))
         if search.facies:
             for facies in range(search.facies):
                 counts[facies] = 0
                 for at in range(kept):
                     lanes = event.best_lanes[at] & _lanes_of(search, event.best_blocks[at], facies)
                     counts[facies] += np.int64(popcount(lanes))
-            facies = draw_facies(counts, tally, odds, place, state)
+            facies = draw_facies(counts, tally, odds, place, not is_wished, state)
             values[cell] = facies
             tally[facies] += 1
             if not len(sources):

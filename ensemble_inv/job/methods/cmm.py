@@ -110,13 +110,13 @@ class CmmTable(_ComparisonTable):
     extendable: ClassVar[frozenset[str]] = frozenset({"iterations"})
 
     def build(self, problem: Problem) -> Cmm:
-        job, reference, truth = problem.job, problem.reference, None
+        job, truth = problem.job, None
         comparison = self._comparison(
             problem, [f.conductivity for f in job.facies if f.conductivity]
         )
         if (problem.observations.kind != "head").any():
             raise InputError("observations: method 'cmm' uses heads alone. Remove the other kinds.")
-        if reference is not None:
+        if (reference := problem.reference) is not None:
             codes = np.unique(reference[problem.grid.active]).astype(int) if job.facies else None
             conductivity = build_properties(problem, codes).conductivity(
                 reference, np.random.default_rng(0)

@@ -284,7 +284,11 @@ class BmwSampler:
         if misfit < state["best_misfit"]:
             state |= {f"best_{name}": state[name][0] for name in self.columns}
             state["improved_at"] = iteration
-        if misfit < PROGRESS * state["mark"] or self._fits(misfit) or iteration - state["progress_at"] > 3 * temperature.PATIENCE:
+        if (
+            misfit < PROGRESS * state["mark"]
+            or self._fits(misfit)
+            or iteration - state["progress_at"] > 3 * temperature.PATIENCE
+        ):
             state["mark"], state["progress_at"] = misfit, iteration
         tested = trials[0].model
         trace = {

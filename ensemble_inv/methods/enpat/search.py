@@ -113,7 +113,9 @@ def _guess(library: Library, pattern: Pattern, place: int, state: np.ndarray) ->
         centre, word = place + library.shifts[_U(shift)], _U(member // 64)
         alive = library.present[word] if library.active[_U(centre)] else _U(0)
         for at in range(_U(pattern.sizes[FIELD])):
-            alive &= library.planes[_U(centre + pattern.offsets[FIELD, at]), pattern.values[FIELD, at], word]
+            alive &= library.planes[
+                _U(centre + pattern.offsets[FIELD, at]), pattern.values[FIELD, at], word
+            ]
         if (alive >> _U(member % 64)) & _U(1):
             return shift, member
     return -1, -1
@@ -165,15 +167,22 @@ def _within_reach(library: Library, pattern: Pattern, first: int) -> np.uint64:
     """The members with every head in its range. Below the range, a byte wraps around to above."""
     excess = simd.splat(np.uint8(0), LANES)
     for at in range(_U(pattern.sizes[HEAD])):
-        theirs = simd.load(library.values, first + pattern.offsets[HEAD, at] * library.values.shape[2], LANES)
-        excess = simd.maximum(excess, simd.maximum(theirs - pattern.lowest[at], pattern.spans[at]) - pattern.spans[at])
+        theirs = simd.load(
+            library.values, first + pattern.offsets[HEAD, at] * library.values.shape[2], LANES
+        )
+        excess = simd.maximum(
+            excess, simd.maximum(theirs - pattern.lowest[at], pattern.spans[at]) - pattern.spans[at]
+        )
     return simd.lanes_at_most(excess, 0)
 
 
 @inlined
 def _narrow_reach(pattern: Pattern, reach: float) -> None:
     for at in range(pattern.sizes[HEAD]):
-        gap, value = np.int64(min(255.0, 1.001 * reach / pattern.scales[HEAD, at])), np.int64(pattern.values[HEAD, at])
+        gap, value = (
+            np.int64(min(255.0, 1.001 * reach / pattern.scales[HEAD, at])),
+            np.int64(pattern.values[HEAD, at]),
+        )
         pattern.lowest[at] = max(0, value - gap)
         pattern.spans[at] = min(255, value + gap) - max(0, value - gap)
 
@@ -197,10 +206,16 @@ def _match_nearest(library: Library, rules: Rules, pattern: Pattern, place: int)
                 lanes, at = (hopeful >> start) & _U(2**GROUP - 1), first + np.int64(start)
                 hopeful ^= lanes << start
                 if library.planes.shape[1]:
-                    of_field = simd.widen(_mismatches(library, pattern, at), np.float32) * (1 / size)
+                    of_field = simd.widen(_mismatches(library, pattern, at), np.float32) * (
+                        1 / size
+                    )
                 else:
-                    of_field = simd.square_root(zero - _squares(library, pattern, np.int64(FIELD), at))
-                of_heads = simd.square_root(zero - _squares(library, pattern, np.int64(HEAD), cells * members + at))
+                    of_field = simd.square_root(
+                        zero - _squares(library, pattern, np.int64(FIELD), at)
+                    )
+                of_heads = simd.square_root(
+                    zero - _squares(library, pattern, np.int64(HEAD), cells * members + at)
+                )
                 both = of_field + of_heads * rules.head_weight
                 score = simd.if_above(of_field, rules.thresholds[FIELD], both, 0)
                 score = simd.if_above(of_heads, rules.thresholds[HEAD], both, score)

@@ -1,0 +1,191 @@
+import datetime
+import json
+import tomllib
+from pathlib import Path
+
+import jsonschema
+import numpy as np
+import pandas as pd
+import pytest
+
+from ensemble_inv import InputError, Job
+from ensemble_inv.job import reference
+from ensemble_inv.job.checking import check_job, sweep_jobs
+from ensemble_inv.job.keys import parse_assignments
+from ensemble_inv.mps import channel_image
+from tests.jobs import IMAGE, WELLS, job_file, readings, small_job
+
+ROOT = Path(__file__).parents[2]
+WALL = np.indices((24, 30))[0] != 12
+
+
+def points(**columns):
+    return pd.DataFrame({"x": [3.2, 3.7], "y": 3.5} | columns)
+
+
+@pytest.mark.parametrize(
+    ("method", "changes", "message"),
+    [
+        ("bmw", {"method.chians": 2}, "unknown key 'chians'. Did you mean 'chains'"),
+        ("bmw", {"method.name": "bwm"}, "Did you mean 'bmw'"),
+        ("bmw", {"method.chains": True}, "cannot be true or false"),
+        ("bmw", {"geology.training_image": "gone.gslib"}, "gone.gslib does not exist"),
+        ("bmw", {"geology.simulator": "snesim"}, "'snesim' is not known"),
+        ("bmw", {"geology.hard_data": points(x=[3, 99], facies=1)}, "line 3.*outside the grid"),
+        (
+            "bmw",
+            {"geology.hard_data": points(facies=[0, 1])},
+            "line 3.*line 2 has 0 in the same cell",
+        ),
+        (
+            "bmw",
+            {"geology.hard_data": points(facies=4)},
+            "line 2: code 4 is not in the training image",
+        ),
+        ("bmw", {"geology.hard_data": points(facies="snad")}, "Did you mean 'sand'"),
+        ("bmw", {"facies.1": None}, "code 1 has no conductivity"),
+        ("bmw", {"flow.fixed_head": []}, "needs a fixed head"),
+        ("bmw", {"observations": []}, "needs readings"),
+        ("bmw", {"observations.0.file": points(value=1, sigma=0)}, "line 2: sigma must be above 0"),
+        (
+            "bmw",
+            {"observations.0.file": pd.DataFrame({"well": ["E"], "head": 1})},
+            "E has no x and y",
+        ),
+        (
+            "bmw",
+            {"geology.secondary": [{"training_image": IMAGE, "map": IMAGE}]},
+            "map.* has 80 x 80 x 1",
+        ),
+        ("bmw", {"geology.connected": [["PW", "Q"]]}, "no borehole, well or reading is named 'Q'"),
+        (
+            "bmw",
+            {"geology.connected": [["PW", "A", "B", "C", "D"]]},
+            "PW, A, B, C, D cannot be in one body",
+        ),
+        (
+            "prior",
+            {
+                "geology.hard_data": WELLS[1:3].assign(facies=1),
+                "geology.connected": [["A", "B"]],
+                "grid.active": WALL,
+                "observations": [],
+            },
+            "(A and B|B and A) cannot be in one body",
+        ),
+        (
+            "prior",
+            {"geology": {"training_image": IMAGE + 0.5, "simulator": "multigrid"}},
+            "is continuous",
+        ),
+        ("bmw", {"method.mode": "posterior"}, "would bias a posterior"),
+        ("enpat", {"observations.0.file": readings()}, "needs heads or drawdowns with times"),
+        (
+            "enpat",
+            {"observations.0.file": readings().assign(time=[1, 9, 1, 1, 1])},
+            "line 3: A is at time 9",
+        ),
+        ("cmm", {"grid.nz": 2}, "works in 2-D"),
+        ("hybrid", {"method.head_map": None}, "needs method.head_map"),
+        ("bmw", {"flow.function": len}, "would have no effect"),
+    ],
+)
+def test_bad_input_names_its_cause(method, changes, message):
+    with pytest.raises(InputError, match=message):
+        check_job(small_job(method, changes))
+
+
+def test_an_error_names_the_line_of_the_job_file(tmp_path):
+    path = job_file(small_job("bmw"), tmp_path)
+    lines = path.read_text().replace("chains = 3", "chains = 0").splitlines()
+    path.write_text("\r\n".join(lines), encoding="utf-16", newline="")
+    with pytest.raises(
+        InputError, match=f"job.toml, line {lines.index('chains = 0') + 1}: method.chains"
+    ):
+        Job.read(path)
+
+
+def test_set_takes_toml_values_and_bare_words():
+    assert parse_assignments(["a.b=8", "c=[1, 2]", "d=word", "e="]) == {
+        "a.b": 8,
+        "c": [1, 2],
+        "d": "word",
+        "e": None,
+    }
+
+
+def test_a_logger_export_finds_its_wells_in_another_table(tmp_path):
+    (tmp_path / "logger.csv").write_text(
+        "Logger 7\nDate;Time;pw;A\n02.03.2024;00:00;0,25;\n03.03.2024;12:00;0,5;0,75\n"
+    )
+    table = {
+        "file": tmp_path / "logger.csv",
+        "start": datetime.date(2024, 3, 1),
+        "weight": 2,
+        "sigma": 0.5,
+    }
+    problem = check_job(small_job("enpat", {"wells": WELLS, "observations": [table]}))
+    read = problem.observations
+    assert list(zip(read.name, read.time, read.value, read.x, strict=True)) == [
+        ("pw", 1, 0.25, 15.5),
+        ("pw", 2.5, 0.5, 15.5),
+        ("A", 2.5, 0.75, 6.5),
+    ]
+    assert read.misfit(read.value + 1) == 3 * 2 * 4
+    assert "logger.csv: dropped 1 of 4 rows as empty." in problem.notes
+
+
+@pytest.mark.parametrize(
+    "interval",
+    [
+        {"ground": 14, "from": [0, 1.4, 1.6], "to": [1.4, 1.6, 3]},
+        {"from": [0, 1.4, 1.6], "to": [1.4, 1.6, 3]},
+        {"top": [14, 12.6, 12.4], "bottom": [12.6, 12.4, 11]},
+        {"elevation": 14, "top": [0, 1.4, 1.6], "bottom": [1.4, 1.6, 3]},
+    ],
+)
+def test_each_cell_takes_the_facies_that_fills_most_of_it(interval):
+    log = pd.DataFrame(
+        {"borehole": "B", "x": 1.5, "y": 0.5, "lithology": ["Sand", "clay", "clay"]} | interval
+    )
+    log.loc[1, "lithology"] = "sand"
+    geology = {"training_image": channel_image((8, 30, 30)), "hard_data": log}
+    changes = {
+        "grid": {"nx": 3, "ny": 2, "nz": 4, "origin": [0, 0, 10]},
+        "geology": geology,
+        "observations": [],
+        "reference": None,
+    }
+    assert check_job(small_job("prior", changes)).geology.blank[:, 0, 1].tolist() == [-1, 0, 1, 1]
+
+
+def test_a_function_is_loaded_from_its_file(tmp_path):
+    (tmp_path / "model.py").write_text(
+        "def heads(properties):\n    return [properties.conductivity.max()] * 5\n"
+    )
+    physics = check_job(
+        small_job("forward", {"flow": {"function": f"{tmp_path}/model.py:heads"}})
+    ).method.physics
+    assert physics.evaluate(IMAGE, IMAGE * 2.0, "").row["simulated"].tolist() == [2] * 5
+    with pytest.raises(InputError, match="Did you mean 'heads'"):
+        check_job(small_job("forward", {"flow": {"function": f"{tmp_path}/model.py:head"}}))
+
+
+def test_the_reference_and_schema_are_those_of_the_models():
+    assert (ROOT / "docs/job-reference.md").read_text("utf-8") == reference.reference_text()
+    assert (
+        json.loads((ROOT / "docs/job.schema.json").read_text("utf-8"))["$defs"].keys()
+        == json.loads(reference.schema_text())["$defs"].keys()
+    )
+
+
+@pytest.mark.usefixtures("mf6")
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("workflows/*/job.toml")), ids=lambda path: path.parent.name
+)
+def test_every_example_is_valid(path):
+    schema = json.loads((ROOT / "docs/job.schema.json").read_text("utf-8"))
+    jsonschema.validate(tomllib.loads(path.read_text()), schema)
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate(tomllib.loads(path.read_text()) | {"grid": {"nx": 1, "my": 1}}, schema)
+    assert all(check_job(job).method for _, job in sweep_jobs(Job.read(path))[:2])

@@ -1,0 +1,102 @@
+"""The acceptance cases, unchanged, against the figures that they must reach."""
+
+import numpy as np
+import pytest
+
+from ensemble_inv import Job, metrics, read_grid, read_points
+from tests.jobs import solve
+
+
+@pytest.fixture
+def case(shared):
+    return lambda name, changes=None: solve(Job.read(shared / "cases" / f"{name}.toml", changes))
+
+
+def mean(measure, fields, *arguments):
+    return np.mean([measure(field, *arguments) for field in fields])
+
+
+@pytest.mark.usefixtures("mf6")
+@pytest.mark.parametrize("solver", ["native", "modflow6"])
+def test_both_solvers_give_the_cases_heads(case, shared, solver):
+    heads = case("forward/job", {"flow.solver": solver})[1]["forward"].read("head")[0]
+    np.testing.assert_allclose(
+        heads, np.load(shared / "cases/forward/expected_heads.npy"), rtol=0, atol=1e-6
+    )
+    changes = {"flow.solver": solver, "method": {"name": "forward", "facies": "reference.gslib"}}
+    for name in ("bmw/job", "enpat/job"):
+        problem, results, _ = case(name, changes)
+        np.testing.assert_allclose(
+            results["forward"].read("simulated")[0], problem.observations.value, rtol=0, atol=1e-5
+        )
+    heads = case("hybrid/cmm", changes)[1]["forward"].read("head")
+    assert np.abs(heads - np.load(shared / "cases/hybrid/head_map.npy")).max() <= 1e-6
+
+
+@pytest.mark.parametrize(
+    ("name", "bodies", "foreign"), [("multigrid", 10, 0.0025), ("direct_sampling", 15, 0.01)]
+)
+def test_the_priors_look_like_the_image(case, name, bodies, foreign):
+    problem, results, _ = case(f"prior/{name}")
+    fields = results["prior"].read("facies")
+    assert 0.24 <= fields.mean() <= 0.31
+    assert mean(metrics.count_bodies, fields) <= bodies
+    assert mean(metrics.foreign_pattern_share, fields, problem.geology.images[0]) <= foreign
+
+
+def test_walker_lake_honours_its_samples_and_proportions(case, shared):
+    problem, results, _ = case("prior/walker_lake")
+    fields, samples = (
+        results["prior"].read("facies"),
+        read_points(shared / "data/walker_lake/B_WLCATsamples.sgems").astype(int),
+    )
+    assert (fields[:, 0, samples.y, samples.x] == samples["var"].values).all()
+    assert metrics.proportions(fields) == pytest.approx(
+        metrics.proportions(problem.geology.images[0]), abs=0.03
+    )
+
+
+def test_bmw_fits_in_every_chain(case):
+    problem, results, _ = case("bmw/job")
+    hard, fields = problem.geology.hard, results["stack"].read("facies")
+    assert results["best"].read("misfit").max() < 0.05
+    assert len(fields) >= 300
+    assert (fields[:, hard] == problem.reference[hard]).all()
+
+
+def test_bmw_with_seismic_and_connections(case, shared):
+    fields = case("bmw/full")[1]["stack"].read("facies")
+    wells = read_points(shared / "cases/bmw/boreholes.csv")[:5]
+    for field in fields:
+        assert (
+            len(set(metrics.label_bodies(field)[0, wells.y.astype(int), wells.x.astype(int)])) == 1
+        )
+    assert (fields == read_grid(shared / "cases/bmw/reference.gslib").values).mean() >= 0.78
+
+
+@pytest.mark.usefixtures("mf6")
+def test_freyberg_is_fitted_by_every_chain(case):
+    assert case("freyberg/job")[1]["best"].read("misfit").max() < 60
+
+
+def test_enpat_narrows_the_ensemble_and_forecasts(case):
+    summary = case("enpat/job")[2].summary
+    assert summary["aae"] <= 0.7 * summary["prior"]["aae"]
+    assert summary["aes"] <= 0.5 * summary["prior"]["aes"]
+    assert summary["forecast_error"] < 0.5
+    assert summary["bodies"] <= 6
+
+
+def test_the_cmm_improves_at_every_iteration(case):
+    history = case("hybrid/cmm")[2].groups["history"]
+    assert (np.diff(history.head_rmse) < 0).all()
+    assert (np.diff(history.lambda_abs) < 0).all()
+    assert history.head_rmse[-1] < 0.01
+
+
+def test_the_hybrid_finds_the_channels_and_keeps_them_whole(case):
+    summary = case("hybrid/job")[2].summary
+    assert summary["margin"] == 50
+    assert summary["jaccard"] >= 0.35
+    assert summary["jaccard_inner"] >= 0.45
+    assert summary["bodies"] < 30
