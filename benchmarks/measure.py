@@ -1,11 +1,22 @@
 """What the benchmarks share: timing beside a peer, and rows of the results table."""
 
+import contextlib
 import os
+import re
 import resource
+import subprocess
+import sys
+import tempfile
+import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
+
+import psutil
+
+from ensemble_inv import Job
+from tests.jobs import job_file
 
 
 class Row(NamedTuple):
@@ -35,16 +46,66 @@ def cpu_seconds() -> float:
     return time.process_time() + children.ru_utime + children.ru_stime
 
 
-def timed(work: Callable[[], object], repeats: int = 5, warm: bool = True) -> float:
-    """The median processor time of `work`, after one call that is not timed."""
-    if warm:
+def timed(work: Callable[[], object], calls: int = 1) -> float:
+    """The processor time of one call, from `calls` in a row."""
+    start = cpu_seconds()
+    for _ in range(calls):
         work()
-    times = []
-    for _ in range(repeats):
-        start = cpu_seconds()
-        work()
-        times.append(cpu_seconds() - start)
-    return sorted(times)[len(times) // 2]
+    return (cpu_seconds() - start) / calls
+
+
+def side_by_side(
+    ours: Callable[[], float], theirs: Callable[[], float], rounds: int = 7
+) -> tuple[float, float]:
+    """Two timings, taken in turn because the machine drifts: the round with the median ratio."""
+    ours()
+    pairs = sorted(((ours(), theirs()) for _ in range(rounds)), key=lambda pair: pair[1] / pair[0])
+    return pairs[rounds // 2]
+
+
+def case(name: str, changes: dict | None = None) -> Job:
+    return Job.read(case_path(name), changes)
+
+
+def case_path(name: str) -> Path:
+    return located("ENSEMBLE_INV_SHARED") / "cases" / f"{name}.toml"
+
+
+class Usage(NamedTuple):
+    seconds: float
+    largest_mb: float
+    """The peak memory of the largest process."""
+    own_mb: float
+    lines: list[tuple[float, str]]
+    """Its output, with the time of each line."""
+
+
+def run_python(*arguments: object, **environment: str) -> Usage:
+    """Run Python in a new process, and watch it and its children."""
+    start, peaks, lines = time.perf_counter(), {}, []
+    command = [sys.executable, *map(str, arguments)]
+    process = psutil.Popen(command, stdout=subprocess.PIPE, text=True, env=os.environ | environment)
+    reader = threading.Thread(
+        target=lambda: lines.extend((time.perf_counter() - start, line) for line in process.stdout)
+    )
+    reader.start()
+    while reader.is_alive():
+        with contextlib.suppress(psutil.Error, OSError, TypeError):
+            for one in [process, *process.children(recursive=True)]:
+                status = Path(f"/proc/{one.pid}/status").read_text()
+                peaks[one.pid] = int(re.search(r"VmHWM:\s*(\d+)", status)[1]) / 1024
+        reader.join(0.25)
+    if process.wait():
+        raise SystemExit(f"{command} failed")
+    return Usage(time.perf_counter() - start, max(peaks.values()), peaks[process.pid], lines)
+
+
+def run_job(job: Job | Path, *options: object, **environment: str) -> Usage:
+    """The whole command, into a folder that is then deleted."""
+    with tempfile.TemporaryDirectory() as scratch:
+        path = job if isinstance(job, Path) else job_file(job, Path(scratch, "site"))
+        command = ["-m", "ensemble_inv", "run", path, "--out", Path(scratch, "run"), *options]
+        return run_python(*command, **environment)
 
 
 def duration(seconds: float) -> str:
@@ -52,8 +113,9 @@ def duration(seconds: float) -> str:
 
 
 def speed_row(
-    work: str, ours: float, peer: str, theirs: float, target: str, quality: str = ""
+    work: str, peer: str, times: tuple[float, float], target: str, quality: str = ""
 ) -> Row:
     """Our time as a ratio to a peer's in the same run."""
+    ours, theirs = times
     baseline = f"{peer}, {duration(theirs)}"
     return Row(work, duration(ours), baseline, f"{theirs / ours:.3g} times", target, quality)

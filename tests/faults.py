@@ -118,7 +118,10 @@ def is_working(out):
 
 
 def suffer(fault, job, out, cluster, delay=0.0, write=5):
-    """Run or carry on a job, and strike once it is at work. Return the exit code and the output."""
+    """Run or carry on a job, and strike once it is at work.
+
+    Return the exit code, the output, and whether the fault came in time.
+    """
     (out / "status.json").unlink(missing_ok=True)
     dying = {"DIE_AT_WRITE": str(write + 1)} if fault == "driver in a write" else {}
     driver = start_driver(
@@ -129,7 +132,7 @@ def suffer(fault, job, out, cluster, delay=0.0, write=5):
         if fault is not None:
             wait_for(lambda: driver.poll() is not None or is_working(out))
             time.sleep(delay)
-            if driver.poll() is None and RunFolder.open(out).finished:
+            if not dying and RunFolder.open(out).finished:
                 fault = None
         if fault in ("worker", "all workers"):
             for worker in cluster.workers[: 1 if fault == "worker" else None]:
@@ -151,4 +154,4 @@ def suffer(fault, job, out, cluster, delay=0.0, write=5):
     finally:
         kill(driver)
         ballast.unlink(missing_ok=True)
-    return driver.returncode, output
+    return driver.returncode, output, bool(fault) and (not dying or driver.returncode != 0)

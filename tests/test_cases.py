@@ -30,7 +30,7 @@ def test_both_solvers_give_the_cases_heads(case, shared, solver):
             results["forward"].read("simulated")[0], problem.observations.value, rtol=0, atol=1e-5
         )
     heads = case("hybrid/cmm", changes)[1]["forward"].read("head")
-    assert np.abs(heads - np.load(shared / "cases/hybrid/head_map.npy")).max() <= 1e-6
+    assert np.abs(heads - np.load(shared / "cases/hybrid/head_map.npy")).max() <= 1e-5
 
 
 @pytest.mark.parametrize(

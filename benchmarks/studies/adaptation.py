@@ -4,7 +4,8 @@ import itertools
 
 import numpy as np
 
-from benchmarks.studies.truths import case, in_parallel, with_new_truth
+from benchmarks.measure import case
+from benchmarks.studies.truths import in_parallel, with_new_truth
 from ensemble_inv.job.checking import check_job
 from tests.serial import walk
 

@@ -6,14 +6,9 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 import pandas as pd
 
-from benchmarks.measure import located
 from ensemble_inv import Job
 from ensemble_inv.job.checking import check_job
 from ensemble_inv.job.problem import Problem
-
-
-def case(name: str, changes: dict | None = None) -> Job:
-    return Job.read(located("ENSEMBLE_INV_SHARED") / "cases" / f"{name}.toml", changes)
 
 
 def simulated(problem: Problem, field: np.ndarray) -> np.ndarray:

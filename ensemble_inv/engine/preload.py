@@ -9,10 +9,14 @@ START_METHOD = "forkserver" if sys.platform == "linux" else "spawn"
 ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
+def use_one_thread() -> None:
+    """Keep BLAS to one thread, here and in children. It acts only before NumPy is imported."""
+    os.environ.update(dict.fromkeys(ONE_THREAD, "1"))
+
+
 def preload_workers() -> None:
     """For the command, before its own heavy imports. This starts no worker and opens no port."""
-    for variable in ONE_THREAD:
-        os.environ[variable] = "1"
+    use_one_thread()
     if START_METHOD != "forkserver":
         return
     from multiprocessing import forkserver

@@ -1,6 +1,7 @@
 """Conjugate gradients with algebraic multigrid, for grids too large to factor."""
 
 import threading
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ class IterativeSolver:
     """The same use as `DirectSolver`."""
 
     def __init__(self, free: np.ndarray) -> None:
-        self._free, self._strides = free.ravel(), (free[0].size, free.shape[2], 1)
+        self._free, self._shape = free.ravel(), free.shape
         self._own = threading.local()
 
     def only(self, cells: np.ndarray) -> None:
@@ -35,16 +36,23 @@ class IterativeSolver:
 
     def _prepare(self, coefficients: np.ndarray) -> object:
         import pyamg
-        from scipy import sparse
 
-        diagonal, *links = coefficients[:-1].reshape(4, -1)
-        matrix = sparse.diags(diagonal, format="csr")
-        for stride, values in zip(self._strides, links, strict=True):
-            if values.any():
-                matrix += sparse.diags([values[:-stride]] * 2, [stride, -stride], format="csr")
+        matrix = as_matrix(coefficients, self._shape)
         # Classical coarsening follows jumps in conductivity, and draws no random numbers.
         return pyamg.ruge_stuben_solver(
             matrix[self._free][:, self._free],
             CF=("RS", {"second_pass": True}),
             coarse_solver="splu",
         )
+
+
+def as_matrix(coefficients: np.ndarray, shape: tuple[int, ...]) -> Any:
+    """The equations of all cells, as a sparse matrix."""
+    from scipy import sparse
+
+    diagonal, *links = coefficients[:-1].reshape(4, -1)
+    matrix = sparse.diags(diagonal, format="csr")
+    for stride, values in zip((shape[1] * shape[2], shape[2], 1), links, strict=True):
+        if values.any():
+            matrix += sparse.diags([values[:-stride]] * 2, [stride, -stride], format="csr")
+    return matrix

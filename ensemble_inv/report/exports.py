@@ -88,7 +88,8 @@ def _write_netcdf(dataset: xr.Dataset, setup: xr.Dataset, path: Path) -> None:
             plain[name] = variable.copy(data=variable.values.astype(object))
     if along := _row_dimension(dataset):
         rows = max(1, BLOCK_VALUES // max(1, max(v[:1].size for v in plain.data_vars.values())))
-        plain = plain.chunk({along: rows})
+        for name in [name for name, one in plain.data_vars.items() if along in one.dims]:
+            plain[name] = plain[name].variable.chunk({along: rows})
     packed = {name: {"zlib": True} for name, one in plain.data_vars.items() if one.ndim > 2}
     plain.to_netcdf(path, engine="h5netcdf", encoding=packed, compute=False).compute(
         scheduler="synchronous"

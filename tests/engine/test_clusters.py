@@ -9,6 +9,7 @@ import s3fs
 from distributed import Client, Security
 
 import ensemble_inv
+from ensemble_inv.store import RunFolder
 from tests import faults
 from tests.jobs import job_file, small_job
 from tests.pools import fingerprints, run_here
@@ -49,7 +50,8 @@ def test_faults_leave_the_undisturbed_result(cluster, tmp_path, method, sequence
     }
     with faults.small_disk(tmp_path / "disk") as disk:
         for fault in sequence:
-            code, output = faults.suffer(fault, path, disk / "run", cluster, write=2)
+            code, output, hit = faults.suffer(fault, path, disk / "run", cluster, write=2)
+            assert hit
             assert code == expected.get(fault, (0, ""))[0], output
             assert expected.get(fault, (0, ""))[1] in output
             assert "Traceback" not in output
@@ -92,7 +94,7 @@ def test_a_job_and_its_resume_on_s3(tmp_path, monkeypatch):
         bucket, out, job = (
             s3fs.S3FileSystem(skip_instance_cache=True),
             "s3://runs/site",
-            small_job("bmw"),
+            small_job("prior", {"method.members": 1500, "observations": []}),
         )
         bucket.mkdir("runs")
         command = ["run", job_file(job, tmp_path / "site"), "--out", out, "--resume", "--scheduler"]
@@ -100,7 +102,7 @@ def test_a_job_and_its_resume_on_s3(tmp_path, monkeypatch):
             driver = faults.start_driver(*command, cluster.file)
             assert "Waiting for one to join" in driver.stdout.readline()
             cluster.add_worker()
-            next(line for line in driver.stdout if line.startswith("Running chains"))
+            faults.wait_for(lambda: RunFolder.open(out).tables())
             faults.kill(driver)
             output, code = output_of("resume", out, "--scheduler", cluster.file)
         assert code == 0, output

@@ -66,6 +66,7 @@ def test_crashes_batches_and_workers_change_no_bit(undisturbed, tmp_path, monkey
         small_job(method, {"engine.batch": 7 if method in ("bmw", "posterior", "enpat") else 1}),
         tmp_path / "run",
     )
+    expected = fingerprints(undisturbed(method))
     monkeypatch.setattr(driver, "CHECKPOINT_SECONDS", 0.0)
     commit = Writer.commit
     for sitting in itertools.count():
@@ -83,7 +84,7 @@ def test_crashes_batches_and_workers_change_no_bit(undisturbed, tmp_path, monkey
         except SystemExit:
             assert not RunFolder.open(tmp_path / "run").finished
     assert sitting > 0
-    assert fingerprints(tmp_path / "run") == fingerprints(undisturbed(method))
+    assert fingerprints(tmp_path / "run") == expected
 
 
 def test_speculation_gives_the_same_chains(undisturbed, tmp_path):

@@ -175,8 +175,10 @@ def test_windows_work_in_three_dimensions():
         "reference": None,
     }
     changes["geology"] = {"training_image": channel_image((12, 40, 40), width=4)}
-    summary = solve(small_job("bmw", changes | {"method.window": [6, 6, 2]}))[2].summary
-    assert summary["best_misfit"] < summary["prior"]["best_misfit"]
+    summary = solve(
+        small_job("bmw", changes | {"method.window": [9, 9, 3], "method.iterations": 200})
+    )[2].summary
+    assert summary["best_misfit"] < summary["prior"]["median_misfit"] / 2
 
 
 def test_an_empty_stack_is_said_plainly_and_the_best_fields_are_kept():

@@ -7,7 +7,7 @@ from ensemble_inv.job.checking import check_job
 from ensemble_inv.methods.comparison import gradient_size, interpolate_heads
 from tests.jobs import IMAGE, small_job, solve, true_heads
 
-Y, X = np.mgrid[1:24:3, 2:30:3].reshape(2, -1)
+Y, X = np.mgrid[1:24:2, 1:29:2].reshape(2, -1)
 SURVEY = {
     "method.head_map": None,
     "observations": [

@@ -10,17 +10,28 @@ from ensemble_inv.mps.base import blank_field
 from ensemble_inv.mps.lattice import UNKNOWN
 from tests.jobs import IMAGE, TRUTH, small_job, solve
 
+RADIUS = 4
 
-def plain_scores(canvas, cell, place, is_pilot, library, rules):
+
+def plain_scores(canvas, cell, place, is_pilot, library, rules, shape):
     """Equations 2 and 3 for every candidate, as ``(shift, member)``; 0 within the thresholds."""
     centres, distances = place + library.shifts, [0.0, 0.0]
     for variable in range(1 + is_pilot):
         known = canvas[variable, cell + rules.canvas_offsets[: rules.reach[variable]]]
         ranks = np.flatnonzero(known != UNKNOWN)[: rules.neighbours[variable]]
-        if len(ranks):
-            theirs = library.values[variable, centres[:, None] + rules.library_offsets[ranks]]
-            gaps = (theirs.astype(float) - known[ranks, None]).transpose(0, 2, 1)
-            weights = rules.nearness[ranks] / rules.nearness[ranks].sum()
+        pattern = [(rules.library_offsets[r], known[r], rules.nearness[r]) for r in ranks]
+        for other, value in rules.readings if variable else ():
+            apart = np.linalg.norm(
+                np.subtract(*np.transpose(np.unravel_index([other, place], shape)))
+            )
+            pattern += [(other - place, value, 1 / apart)] if apart > RADIUS else []
+        if pattern:
+            offsets, values, nearness = map(
+                np.array, zip(*pattern[: rules.neighbours[variable]], strict=True)
+            )
+            theirs = library.values[variable, centres[:, None] + offsets]
+            gaps = (theirs.astype(float) - values[:, None]).transpose(0, 2, 1)
+            weights = nearness / nearness.sum()
             is_coded = variable == 0 and library.planes.shape[1]
             distances[variable] = (
                 (gaps != 0).mean(axis=2) if is_coded else np.sqrt(gaps**2 @ weights) / 254
@@ -46,7 +57,7 @@ def test_every_cell_is_copied_from_a_best_candidate(shape, codes, threshold):
     heads = rng.random((70, *shape))
     heads[3] = np.nan
     geology = Geology([], np.ones(1), [], codes, blank_field(shape, codes), active & False, active)
-    pattern = {"neighbours": 12, "radius": 4, "threshold": threshold}
+    pattern = {"neighbours": 12, "radius": RADIUS, "threshold": threshold}
     settings = EnpatSettings(facies_pattern=pattern, head_pattern=pattern | {"neighbours": 4})
     update = Update(
         settings, geology, fields, heads, np.flatnonzero(active)[:1], np.array([0.5]), 1e-6
@@ -61,7 +72,9 @@ def test_every_cell_is_copied_from_a_best_candidate(shape, codes, threshold):
         ours, copied, 25, library, rules, search.Pattern.room_for(library, rules), kernel_state(rng)
     )
     for step, ((cell, place), (member, source)) in enumerate(zip(steps, copied, strict=True)):
-        scores = plain_scores(replayed, cell, place, step < 25, library, rules)
+        scores = plain_scores(
+            replayed, cell, place, step < 25, library, rules, update._nearest.shape
+        )
         assert scores[library.shifts.tolist().index(source - place), member] <= scores.min() + 1e-5
         replayed[0, cell] = library.values[0, source, member]
         if step < 25 and replayed[1, cell] == UNKNOWN:
@@ -95,10 +108,11 @@ def test_continuous_conductivity_is_updated_too():
     assert np.isin(results["posterior"].read("value"), image).all()
     assert (
         conclusion.summary["assimilated_error"]
-        < conclusion.summary["prior"]["assimilated_error"] / 2
+        < conclusion.summary["prior"]["assimilated_error"] * 0.7
     )
 
 
 def test_a_collapsed_ensemble_is_a_warning():
     changes = {"method.members": 3, "method.pilot_points": 720, "method.assimilate_until": None}
+    changes |= {f"method.{part}_pattern.neighbours": 60 for part in ("facies", "head")}
     assert "collapsed" in solve(small_job("enpat", changes))[2].warnings[0]

@@ -66,7 +66,7 @@ class WrittenModel(SetupModel):
             simulation,
             outer_dvclose=1e-8,
             outer_maximum=100,
-            inner_dvclose=1e-10,
+            inner_dvclose=1e-12,
             inner_maximum=1000,
             rcloserecord=1e20,  # residuals have the user's units; the change of head decides
             relaxation_factor=0.97,

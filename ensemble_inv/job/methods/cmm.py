@@ -144,7 +144,7 @@ class HybridTable(_ComparisonTable):
     """Rounds of comparison and simulation for each."""
     secondary_threshold: float = Field(0.001, ge=0, le=1)
     """Direct sampling's threshold for the estimate. The lower, the more the heads count."""
-    guided_share: float = Field(0.03, gt=0, le=1)
+    guided_share: float = Field(0.1, gt=0, le=1)
     """The share of cells, drawn first, that the estimate guides. 1 is the paper's, and frays."""
     boundary_threshold: float | None = Field(None, ge=0, le=1)
     """If set, distance to the boundaries is a further variable, with this threshold."""

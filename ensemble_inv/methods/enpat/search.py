@@ -49,6 +49,10 @@ class Rules(NamedTuple):
     neighbours: tuple[int, int]
     thresholds: tuple[float, float]
     head_weight: float
+    readings: np.ndarray
+    """Rows of a library cell and the rank of the head that was read there."""
+    strides: tuple[int, int]
+    """Of the library's layers and rows."""
 
 
 class Pattern(NamedTuple):
@@ -90,15 +94,41 @@ def _gather(canvas: np.ndarray, variable: int, cell: int, rules: Rules, pattern:
         count += _U(canvas[v, _U(cell + rules.canvas_offsets[rank])] != UNKNOWN)
         if count == wanted:
             break
-    pattern.sizes[v] = count
-    total = 0.0
-    for at in range(count):
-        total += rules.nearness[_U(pattern.offsets[v, at])]
     for at in range(count):
         rank = _U(pattern.offsets[v, at])
         pattern.values[v, at] = canvas[v, _U(cell + rules.canvas_offsets[rank])]
         pattern.offsets[v, at] = rules.library_offsets[rank]
-        pattern.scales[v, at] = np.sqrt(rules.nearness[rank] / total) / (UNKNOWN - 1)
+        pattern.scales[v, at] = rules.nearness[rank]
+    pattern.sizes[v] = count
+
+
+@inlined
+def _add_far_readings(rules: Rules, pattern: Pattern, place: int) -> None:
+    """Fill any room in the head pattern. The first pilots decide much, and must not be blind."""
+    (layer, row), within = rules.strides, rules.nearness[rules.reach[HEAD] - 1]
+    for reading in range(len(rules.readings)):
+        size, other = pattern.sizes[HEAD], rules.readings[reading, 0]
+        if size == rules.neighbours[HEAD]:
+            return
+        dz, dy = other // layer - place // layer, other % layer // row - place % layer // row
+        nearness = 1 / np.sqrt(dz**2 + dy**2 + (other % row - place % row) ** 2)
+        if nearness < within * (1 - 1e-9):
+            pattern.offsets[HEAD, size], pattern.scales[HEAD, size] = other - place, nearness
+            pattern.values[HEAD, size] = rules.readings[reading, 1]
+            pattern.sizes[HEAD] += 1
+
+
+@inlined
+def _weigh(pattern: Pattern) -> None:
+    """Turn each 1 / distance into the factor that equation 3 puts on a difference."""
+    for variable in range(2):
+        total = 0.0
+        for at in range(pattern.sizes[variable]):
+            total += pattern.scales[variable, at]
+        for at in range(pattern.sizes[variable]):
+            pattern.scales[variable, at] = np.sqrt(pattern.scales[variable, at] / total) / (
+                UNKNOWN - 1
+            )
 
 
 @inlined
@@ -193,6 +223,7 @@ def _match_nearest(library: Library, rules: Rules, pattern: Pattern, place: int)
     matches, (_, cells, members) = pattern.matches, library.values.shape
     best, since, words = np.float32(np.inf), 0, len(library.present)
     size, zero, most = max(1, pattern.sizes[FIELD]), simd.splat(np.float32(0), GROUP), 255
+    _weigh(pattern)
     _narrow_reach(pattern, 1.0)
     for shift in range(len(library.shifts)):
         centre = place + library.shifts[shift]
@@ -274,6 +305,7 @@ def rebuild(
         pattern.sizes[HEAD], shift, member = 0, -1, -1
         if step < pilots:
             _gather(canvas, np.int64(HEAD), cell, rules, pattern)
+            _add_far_readings(rules, pattern, place)
         counts_only = is_strict and not pattern.sizes[HEAD]
         if counts_only:
             shift, member = _guess(library, pattern, place, state)

@@ -112,6 +112,7 @@ class Update:
         self._canvas[HEAD][self._inside][np.unravel_index(read_cells, shape)] = head_ranks.of(
             readings
         )
+        read_places = np.column_stack(np.unravel_index(read_cells, shape))
         self.rules = Rules(
             lattice.flat_offsets(offsets, self._canvas.shape[1:]),
             lattice.flat_offsets(offsets, self._nearest.shape),
@@ -120,6 +121,13 @@ class Update:
             tuple(one.neighbours for one in patterns),  # type: ignore[arg-type]
             tuple(float(one.threshold) for one in patterns),  # type: ignore[arg-type]
             float(settings.head_weight),
+            np.column_stack(
+                [
+                    lattice.flat_offsets(read_places + border, self._nearest.shape),
+                    head_ranks.of(readings),
+                ]
+            ),
+            (self._nearest[0].size, self._nearest.shape[2]),
         )
         self._open = geology.active & ~geology.hard
         places = np.argwhere(self._open)
