@@ -59,37 +59,37 @@ def spsolve_for(problem: Problem) -> Callable[[], np.ndarray]:
     return lambda: spsolve(matrix, inflows)
 
 
-@numba.njit
+@numba.njit(error_model="numpy")
 def scalar_update(canvas, path, pilots, library, rules):
     """EnPAT's update as a plain compiled loop: every candidate, one neighbour at a time."""
-    values, ranks, sizes = library.values, np.zeros((2, 256), np.int64), np.zeros(2, np.int64)
-    for step, (cell, place) in enumerate(path):
-        sizes[:] = 0
+    values, members = library.values.ravel(), library.values.shape[2]
+    offsets, known, weights = np.zeros((2, 256), np.int64), np.zeros((2, 256), np.uint8), np.zeros(256)
+    for step in range(len(path)):
+        cell, place, sizes = path[step, 0], path[step, 1], [0, 0]
         for variable in range(1 + (step < pilots)):
             for rank in range(rules.reach[variable]):
-                if sizes[variable] == rules.neighbours[variable]:
+                at, value = sizes[variable], canvas[variable, cell + rules.canvas_offsets[rank]]
+                if at == rules.neighbours[variable]:
                     break
-                if canvas[variable, cell + rules.canvas_offsets[rank]] != 255:
-                    ranks[variable, sizes[variable]] = rank
+                if value != 255:
+                    offset = variable * len(library.active) + rules.library_offsets[rank]
+                    offsets[variable, at], known[variable, at] = offset * members, value
+                    weights[at] = rules.nearness[rank]
                     sizes[variable] += 1
-        least, source, chosen = np.inf, 0, 0
+        facies, heads, least, chosen = sizes[0], sizes[1], np.inf, 0
+        scale = rules.head_weight * max(1, facies) / (254 * np.sqrt(weights[:heads].sum() + 1e-30))
         for centre in place + library.shifts:
-            for member in range(values.shape[2]):
-                if values[0, centre, member] == 255 or not library.active[centre]:
+            for candidate in range(centre * members, (centre + 1) * members * library.active[centre]):
+                if values[candidate] == 255:
                     continue
-                wrong, squares, weights = 0, 0.0, 1e-30
-                for at in range(sizes[0]):
-                    theirs = values[0, centre + rules.library_offsets[ranks[0, at]], member]
-                    wrong += theirs != canvas[0, cell + rules.canvas_offsets[ranks[0, at]]]
-                for at in range(sizes[1]):
-                    theirs = values[1, centre + rules.library_offsets[ranks[1, at]], member]
-                    gap = float(theirs) - canvas[1, cell + rules.canvas_offsets[ranks[1, at]]]
-                    squares += rules.nearness[ranks[1, at]] * gap**2
-                    weights += rules.nearness[ranks[1, at]]
-                distance = wrong / max(1, sizes[0])
-                if sizes[1]:
-                    distance += rules.head_weight * np.sqrt(squares / weights) / 254
+                wrong, squares = 0, 0.0
+                for at in range(facies):
+                    wrong += values[np.uint64(candidate + offsets[0, at])] != known[0, at]
+                for at in range(heads):
+                    gap = float(values[np.uint64(candidate + offsets[1, at])]) - known[1, at]
+                    squares += weights[at] * gap * gap
+                distance = wrong + scale * np.sqrt(squares) if heads else wrong
                 if distance < least:
-                    least, source, chosen = distance, centre, member
+                    least, chosen = distance, candidate
         for variable in range(1 + (step < pilots)):
-            canvas[variable, cell] = values[variable, source, chosen]
+            canvas[variable, cell] = values[variable * len(library.active) * members + chosen]

@@ -15,7 +15,7 @@ from ensemble_inv.mps.base import MAX_FACIES, ImageSimulator, as_indices, as_vol
 from ensemble_inv.mps.canvas import NO_OFFSETS, Frame, count_facies, open_nodes
 from ensemble_inv.mps.guidance import Distance, Odds, Secondary
 from ensemble_inv.mps.lattice import UNKNOWN
-from ensemble_inv.mps.repair import PatternCheck, erase_foreign, pattern_check
+from ensemble_inv.mps.repair import NO_CHECK, PatternCheck, erase_foreign, pattern_check
 from ensemble_inv.mps.scanning import LANES, TOP, Event, Search
 
 MOST_SEARCHED_CELLS = 1_000_000
@@ -52,7 +52,7 @@ class _Plan(NamedTuple):
     frame: Frame
     image_frame: Frame
     odds: Odds
-    patterns: PatternCheck | None
+    patterns: PatternCheck
     steps: np.ndarray
     """The sub-grids by which windows are feathered."""
 
@@ -150,7 +150,7 @@ class DirectSampling(ImageSimulator):
             int(((offsets**2).sum(axis=1) <= LONELY_CELLS**2).sum()),
         )
         is_mended = settings.repair and self._codes is not None
-        check = pattern_check(encoded[0], _EVERY_CELL, frame.shape, reach) if is_mended else None
+        check = pattern_check(encoded[0], _EVERY_CELL, frame.shape, reach) if is_mended else NO_CHECK
         steps = lattice.level_steps(lattice.default_levels(image, shape))
         return _Plan(search, frame, image_frame, self._odds_for(shape), check, steps)
 
@@ -190,7 +190,7 @@ class DirectSampling(ImageSimulator):
             draw(guided)
             search = search._replace(distances=search.distances[:1])
         draw(cells, search)
-        for _ in range(0 if patterns is None or traced else REPAIRS):
+        for _ in range(0 if traced or not patterns.erased else REPAIRS):
             draw(erase_foreign(canvas, box, _EVERY_CELL, patterns), search)
         return grid, sources
 

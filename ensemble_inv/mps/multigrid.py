@@ -8,32 +8,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from ensemble_inv.core.bits import kernel_state, shuffle
-from ensemble_inv.core.compilation import inlined, kernel
+from ensemble_inv.core.bits import kernel_state
 from ensemble_inv.core.errors import InputError
 from ensemble_inv.core.settings import Settings
 from ensemble_inv.mps import lattice
 from ensemble_inv.mps.base import MAX_FACIES, ImageSimulator, as_indices
 from ensemble_inv.mps.canvas import (
     NO_OFFSETS,
-    Canvas,
     Frame,
-    count_facies,
-    first_node,
-    grid_cell,
     open_nodes,
 )
 from ensemble_inv.mps.catalogue import (
     BINS,
-    Catalogue,
-    Scratch,
     build_catalogue,
-    count_replicates,
     scratch_for,
 )
-from ensemble_inv.mps.guidance import Odds, Secondary, draw_facies
+from ensemble_inv.mps.guidance import Odds, Secondary
 from ensemble_inv.mps.lattice import UNKNOWN
-from ensemble_inv.mps.repair import PatternCheck, erase_foreign, pattern_check
+from ensemble_inv.mps.levels import Draw, Level, draw_nodes, nodes_near_data
+from ensemble_inv.mps.repair import NO_CHECK, pattern_check
 
 Levels = Annotated[int, Field(ge=1, le=10)]
 Nodes = Annotated[int, Field(ge=1, le=400)]
@@ -59,18 +52,8 @@ class MultigridSettings(Settings):
     """Draw again where a pattern is foreign to the image, and absorb specks that it never has."""
 
 
-class _Level(NamedTuple):
-    step: np.ndarray
-    catalogue: Catalogue
-    offsets: np.ndarray
-    """On the canvas: the secondary variables, then the template."""
-    enclosed: np.ndarray
-    """From a node to the next finer level's nodes around it."""
-    patterns: PatternCheck | None
-
-
 class _Plan(NamedTuple):
-    levels: list[_Level]
+    levels: list[Level]
     frame: Frame
     odds: Odds
 
@@ -152,8 +135,8 @@ class Multigrid(ImageSimulator):
             enclosed = lattice.flat_offsets(around, frame.shape)
             # Mending the coarsest level would straighten channels and thin out their junctions.
             is_mended = self._settings.repair and level < max(1, len(steps) - 1)
-            patterns = pattern_check(image, step, frame.shape, margin) if is_mended else None
-            levels.append(_Level(step, catalogue, np.concatenate(offsets), enclosed, patterns))
+            patterns = pattern_check(image, step, frame.shape, margin) if is_mended else NO_CHECK
+            levels.append(Level(step, catalogue, np.concatenate(offsets), enclosed, patterns))
         return _Plan(levels, frame, self._odds_for(shape))
 
     def _draw(
@@ -162,114 +145,29 @@ class Multigrid(ImageSimulator):
         assert self._codes is not None
         levels, frame, odds = self._plan(values.shape)
         canvas, grid, is_open = frame.canvas(self._known_indices(values, unknown), unknown)
-        box, state = lattice.bounding_box(unknown), kernel_state(rng)
+        box = lattice.bounding_box(unknown)
         scratch = scratch_for([level.catalogue for level in levels], len(self._codes))
-        tally = np.zeros(len(self._codes))
-        is_window = (box[1] - box[0] < values.shape).any()
-
-        def draw(nodes: np.ndarray, level: _Level, odds: Odds) -> None:
-            if len(nodes):
-                _draw_nodes(canvas, nodes, level[:3], scratch, odds, tally, state)
-
+        steered = Draw(canvas, scratch, odds, np.zeros(len(self._codes)), kernel_state(rng))
         # Proportions among the few cells near data say nothing about the field's.
-        unsteered = odds._replace(gain=0.0)
+        unsteered = steered._replace(odds=odds._replace(gain=0.0))
         if len(odds.points):
-            draw(canvas.place(odds.points[unknown.ravel()[odds.points]]), levels[0], unsteered)
+            draw_nodes(unsteered, levels[0], canvas.place(odds.points[unknown.ravel()[odds.points]]), 0, box)
         if self._settings.conditioning == "spread":
             for finer, level in itertools.pairwise(levels):
-                draw(open_nodes(canvas, box, level.step, level.enclosed), finer, unsteered)
-                draw(_second_ring(canvas, box, level.step, finer.step), finer, unsteered)
+                for nodes in nodes_near_data(canvas, box, level, finer):
+                    if len(nodes):
+                        draw_nodes(unsteered, finer, nodes, 0, box)
         is_open &= grid == UNKNOWN  # a coarse level would mend these blind to the data
         data = grid.copy() if self._settings.conditioning == "relocate" else None
+        is_window = (box[1] - box[0]).tolist() != list(values.shape)
         for number, level in reversed(list(enumerate(levels))):
-            lent = (
-                None if data is None or not number else _relocate(data, grid, unknown, level.step)
-            )
-            draw(open_nodes(canvas, box, level.step, NO_OFFSETS), level, odds)
+            lent = _relocate(data, grid, unknown, level.step) if data is not None and number else None
+            repairs = MOST_REPAIRS if is_window else min(1 + number, MOST_REPAIRS - 1)
+            nodes = open_nodes(canvas, box, level.step, NO_OFFSETS)
+            draw_nodes(steered, level, nodes, repairs if lent is None else 0, box)
             if lent is not None:
                 grid[lent] = UNKNOWN
-            elif level.patterns is not None:
-                for _ in range(MOST_REPAIRS if is_window else min(1 + number, MOST_REPAIRS - 1)):
-                    if not len(erased := erase_foreign(canvas, box, level.step, level.patterns)):
-                        break
-                    draw(erased, level, odds)
         return self._tidied(grid, unknown)
-
-
-@kernel(allocates=False)
-def _draw_nodes(
-    canvas: Canvas,
-    nodes: np.ndarray,
-    level: tuple[np.ndarray, Catalogue, np.ndarray],
-    scratch: Scratch,
-    odds: Odds,
-    tally: np.ndarray,
-    state: np.ndarray,
-) -> None:
-    """Draw the nodes in random order. Proportions are counted on the level's own sub-grid."""
-    (step, catalogue, offsets), values, counts = level, canvas.values, scratch.counts
-    if odds.gain:
-        count_facies(canvas, step, tally)
-    shuffle(state, nodes)
-    for index in range(len(nodes)):
-        cell, place = nodes[index], 0
-        facies = count_replicates(catalogue, values, cell, offsets, scratch)
-        if len(odds.soft):
-            place = grid_cell(canvas, cell)
-            if facies >= 0 and odds.soft[place, facies] == 0:
-                for other in range(len(counts)):
-                    counts[other] = 0
-                facies = -1
-        if facies < 0:
-            facies = draw_facies(counts, tally, odds, place, np.bool_(True), state)
-        values[np.uint64(cell)] = facies
-        tally[np.uint64(facies)] += 1
-
-
-@kernel
-def _second_ring(
-    canvas: Canvas, box: np.ndarray, step: np.ndarray, finer: np.ndarray
-) -> np.ndarray:
-    """The open nodes just beyond those that enclose a datum, unless the datum is a node itself.
-
-    A thin body can pass between the enclosing nodes, which then tell the level nothing of it.
-    Known cells near the box's sides are a window's rim, not data.
-    """
-    values, is_open, shape, (layer, row), first = canvas
-    spans, nodes, count = (
-        np.empty((2, 3), np.int64),
-        np.empty(first_node(box, step)[3], np.int64),
-        0,
-    )
-    for axis in range(3):
-        spans[0, axis] = box[0, axis] + (step[axis] - 1) * (box[0, axis] > 0)
-        spans[1, axis] = box[1, axis] - (step[axis] - 1) * (box[1, axis] < shape[axis])
-    for z in range(spans[0, 0], spans[1, 0]):
-        for y in range(spans[0, 1], spans[1, 1]):
-            for x in range(spans[0, 2], spans[1, 2]):
-                cell = np.uint64(first + z * layer + y * row + x)
-                if (
-                    is_open[cell]
-                    or values[cell] == UNKNOWN
-                    or not (z % step[0] or y % step[1] or x % step[2])
-                ):
-                    continue
-                for nz in _nodes_near(z, step[0], finer[0], shape[0]):
-                    for ny in _nodes_near(y, step[1], finer[1], shape[1]):
-                        for nx in _nodes_near(x, step[2], finer[2], shape[2]):
-                            node = first + nz * layer + ny * row + nx
-                            if is_open[node] and values[node] == UNKNOWN:
-                                values[node], nodes[count] = 0, node  # so that it is listed once
-                                count += 1
-    for at in range(count):
-        values[nodes[at]] = UNKNOWN
-    return nodes[:count]
-
-
-@inlined
-def _nodes_near(place: int, step: int, finer: int, size: int) -> range:
-    start = max(0, place - 3 * finer)
-    return range(start + -start % step, min(size, place + 3 * finer + 1), step)
 
 
 def _relocate(

@@ -18,23 +18,27 @@ MOST_UNSEEN_SHARE = 0.02
 SPECK_SHARE_OF_SMALLEST = 0.25
 SPECK_SHARE_OF_GRID = 0.004
 """A body cut by the grid's edge can be small and real, so only a trifle may be absorbed."""
-_U = np.uint64
-_RADIX, _MIXER, _HASH_BITS = _U(37), _U(0x9E3779B97F4A7C15), 20
+_U, _U32, _HASH_BITS = np.uint64, np.uint32, 18
 
 
 class PatternCheck(NamedTuple):
     offsets: np.ndarray
     """A node and its nearest neighbours, on the canvas."""
+    factors: np.ndarray
+    """A pattern's hash is the sum of its facies times these."""
     seen: np.ndarray
     """A bit for the hash of each of the image's patterns."""
     erased: int
     """How many of the offsets are drawn again around a foreign pattern."""
 
 
+NO_CHECK = PatternCheck(np.empty(0, np.int64), np.empty(0, _U32), np.empty(0, np.uint8), 0)
+
+
 def pattern_check(
     image: np.ndarray, step: np.ndarray, canvas_shape: tuple[int, ...], margin: np.ndarray
-) -> PatternCheck | None:
-    """For the largest patterns of which the image shows nearly all there are; None if too small.
+) -> PatternCheck:
+    """For the largest patterns of which the image shows nearly all there are, if any.
 
     The share of patterns that occur once estimates the share never seen (Good and Turing).
     """
@@ -43,21 +47,22 @@ def pattern_check(
     reach = np.abs(offsets).max(axis=0)
     padded = np.pad(image, [(side, side) for side in reach], constant_values=UNKNOWN)
     shells = 1 + np.flatnonzero(np.diff(((offsets // step) ** 2).sum(axis=1)))
-    codes, whole, best = np.zeros(image.shape, _U), np.ones(image.shape, bool), None
-    for count, at in enumerate(offsets + reach, 1):
+    factors = np.random.default_rng(0).integers(2**32, size=len(offsets), dtype=_U32) | _U32(1)
+    codes, whole, best = np.zeros(image.shape, _U32), np.ones(image.shape, bool), None
+    for count, (at, factor) in enumerate(zip(offsets + reach, factors, strict=True), 1):
         values = padded[tuple(map(slice, at, at + image.shape))]
-        codes, whole = codes * _RADIX + values, whole & (values != UNKNOWN)
+        codes, whole = codes + factor * values, whole & (values != UNKNOWN)
         if count in shells[1:]:
             kinds, repeats = np.unique(codes[whole], return_counts=True)
             if (repeats == 1).sum() >= MOST_UNSEEN_SHARE * whole.sum():
                 break
             best = count, kinds
     if best is None:
-        return None
+        return NO_CHECK
     seen = np.zeros(2**_HASH_BITS, bool)
-    seen[(best[1] * _MIXER) >> _U(64 - _HASH_BITS)] = True
+    seen[best[1] >> (32 - _HASH_BITS)] = True
     flat = flat_offsets(offsets[: best[0]], canvas_shape)
-    return PatternCheck(flat, np.packbits(seen, bitorder="little"), int(shells[1]))
+    return PatternCheck(flat, factors, np.packbits(seen, bitorder="little"), int(shells[1]))
 
 
 @kernel
@@ -66,21 +71,25 @@ def erase_foreign(
 ) -> np.ndarray:
     """Erase the open nodes in and around each foreign pattern of a level, and return them."""
     values, is_open, _, (layer, row), first = canvas
-    offsets, seen, erased = check
+    offsets, factors, seen, erased = check
     z0, y0, x0, room = first_node(box, step)
+    width = _U(max(0, box[1, 2] - x0))
+    codes, unknowns = np.empty(width, _U32), np.empty(width, np.bool_)
     foreign, count = np.empty(room, np.int64), 0
-    for z in range(z0, box[1, 0], step[0]):
+    for z in range(z0, box[1, 0] if erased else 0, step[0]):
         for y in range(y0, box[1, 1], step[1]):
-            line = first + z * layer + y * row
-            for cell in range(line + x0, line + box[1, 2], step[2]):
-                code, highest = _U(0), _U(0)
-                for at in range(len(offsets)):
-                    value = _U(values[_U(cell + offsets[_U(at)])])
-                    code, highest = code * _RADIX + value, highest | value
-                bit = (code * _MIXER) >> _U(64 - _HASH_BITS)
-                is_seen = (_U(seen[bit >> _U(3)]) >> (bit & _U(7))) & _U(1)
-                if not is_seen and highest != UNKNOWN:
-                    foreign[count] = cell
+            line = first + z * layer + y * row + x0
+            for x in range(width):
+                codes[x], unknowns[x] = 0, False
+            for at in range(len(offsets)):  # the whole row, nodes or not: vectors make it cheaper
+                start, factor = _U(line + offsets[at]), factors[at]
+                for x in range(width):
+                    codes[x] += factor * values[start + x]
+                    unknowns[x] |= values[start + x] == UNKNOWN
+            for x in range(_U(0), width, _U(step[2])):
+                bit = _U(codes[x]) >> _U(32 - _HASH_BITS)
+                if not (unknowns[x] or (_U(seen[bit >> _U(3)]) >> (bit & _U(7))) & _U(1)):
+                    foreign[count] = line + np.int64(x)
                     count += 1
     nodes, total = np.empty(count * erased, np.int64), 0
     for index in range(count):

@@ -1,0 +1,121 @@
+"""The kernels of multiple-grid simulation: which nodes of a level to draw, and drawing them."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ensemble_inv.core.bits import shuffle
+from ensemble_inv.core.compilation import inlined, kernel
+from ensemble_inv.mps.canvas import Canvas, count_facies, first_node, grid_cell, open_nodes
+from ensemble_inv.mps.catalogue import Catalogue, Scratch, count_replicates
+from ensemble_inv.mps.guidance import Odds, draw_facies
+from ensemble_inv.mps.lattice import UNKNOWN
+from ensemble_inv.mps.repair import PatternCheck, erase_foreign
+
+
+class Level(NamedTuple):
+    step: np.ndarray
+    catalogue: Catalogue
+    offsets: np.ndarray
+    """On the canvas: the secondary variables, then the template."""
+    enclosed: np.ndarray
+    """From a node to the next finer level's nodes around it."""
+    patterns: PatternCheck
+
+
+class Draw(NamedTuple):
+    """One field in the making."""
+
+    canvas: Canvas
+    scratch: Scratch
+    odds: Odds
+    tally: np.ndarray
+    state: np.ndarray
+
+
+@kernel
+def draw_nodes(draw: Draw, level: Level, nodes: np.ndarray, repairs: int, box: np.ndarray) -> None:
+    """Draw the nodes; then, up to `repairs` times, those around the box's foreign patterns."""
+    for remaining in range(repairs, -1, -1):
+        if draw.odds.gain:  # on the level's own sub-grid, where each node stands for as many cells
+            count_facies(draw.canvas, level.step, draw.tally)
+        _draw_in_random_order(draw, level, nodes)
+        if remaining:
+            nodes = erase_foreign(draw.canvas, box, level.step, level.patterns)
+        if not len(nodes):
+            break
+
+
+@inlined
+def _draw_in_random_order(draw: Draw, level: Level, nodes: np.ndarray) -> None:
+    canvas, scratch, odds, tally, state = draw
+    values, counts = canvas.values, scratch.counts
+    shuffle(state, nodes)
+    for index in range(len(nodes)):
+        cell, place = nodes[index], 0
+        facies = count_replicates(level.catalogue, values, cell, level.offsets, scratch)
+        if len(odds.soft):
+            place = grid_cell(canvas, cell)
+            if facies >= 0 and odds.soft[place, facies] == 0:
+                for other in range(len(counts)):
+                    counts[other] = 0
+                facies = -1
+        if facies < 0:
+            facies = draw_facies(counts, tally, odds, place, np.bool_(True), state)
+        values[np.uint64(cell)] = facies
+        tally[np.uint64(facies)] += 1
+
+
+def nodes_near_data(
+    canvas: Canvas, box: np.ndarray, level: Level, finer: Level
+) -> Iterator[np.ndarray]:
+    """The nodes to which data are spread: those that enclose one, then, once drawn, the next."""
+    yield open_nodes(canvas, box, level.step, level.enclosed)
+    yield _second_ring(canvas, box, level.step, finer.step)
+
+
+@kernel
+def _second_ring(
+    canvas: Canvas, box: np.ndarray, step: np.ndarray, finer: np.ndarray
+) -> np.ndarray:
+    """The open nodes just beyond those that enclose a datum, unless the datum is a node itself.
+
+    A thin body can pass between the enclosing nodes, which then tell the level nothing of it.
+    Known cells near the box's sides are a window's rim, not data.
+    """
+    values, is_open, shape, (layer, row), first = canvas
+    spans, nodes, count = (
+        np.empty((2, 3), np.int64),
+        np.empty(first_node(box, step)[3], np.int64),
+        0,
+    )
+    for axis in range(3):
+        spans[0, axis] = box[0, axis] + (step[axis] - 1) * (box[0, axis] > 0)
+        spans[1, axis] = box[1, axis] - (step[axis] - 1) * (box[1, axis] < shape[axis])
+    for z in range(spans[0, 0], spans[1, 0]):
+        for y in range(spans[0, 1], spans[1, 1]):
+            for x in range(spans[0, 2], spans[1, 2]):
+                cell = np.uint64(first + z * layer + y * row + x)
+                if (
+                    is_open[cell]
+                    or values[cell] == UNKNOWN
+                    or not (z % step[0] or y % step[1] or x % step[2])
+                ):
+                    continue
+                for nz in _nodes_near(z, step[0], finer[0], shape[0]):
+                    for ny in _nodes_near(y, step[1], finer[1], shape[1]):
+                        for nx in _nodes_near(x, step[2], finer[2], shape[2]):
+                            node = first + nz * layer + ny * row + nx
+                            if is_open[node] and values[node] == UNKNOWN:
+                                values[node], nodes[count] = 0, node  # so that it is listed once
+                                count += 1
+    for at in range(count):
+        values[nodes[at]] = UNKNOWN
+    return nodes[:count]
+
+
+@inlined
+def _nodes_near(place: int, step: int, finer: int, size: int) -> range:
+    start = max(0, place - 3 * finer)
+    return range(start + -start % step, min(size, place + 3 * finer + 1), step)
