@@ -63,7 +63,11 @@ def spsolve_for(problem: Problem) -> Callable[[], np.ndarray]:
 def scalar_update(canvas, path, pilots, library, rules):
     """EnPAT's update as a plain compiled loop: every candidate, one neighbour at a time."""
     values, members = library.values.ravel(), library.values.shape[2]
-    offsets, known, weights = np.zeros((2, 256), np.int64), np.zeros((2, 256), np.uint8), np.zeros(256)
+    offsets, known, weights = (
+        np.zeros((2, 256), np.int64),
+        np.zeros((2, 256), np.uint8),
+        np.zeros(256),
+    )
     for step in range(len(path)):
         cell, place, sizes = path[step, 0], path[step, 1], [0, 0]
         for variable in range(1 + (step < pilots)):
@@ -79,7 +83,9 @@ def scalar_update(canvas, path, pilots, library, rules):
         facies, heads, least, chosen = sizes[0], sizes[1], np.inf, 0
         scale = rules.head_weight * max(1, facies) / (254 * np.sqrt(weights[:heads].sum() + 1e-30))
         for centre in place + library.shifts:
-            for candidate in range(centre * members, (centre + 1) * members * library.active[centre]):
+            for candidate in range(
+                centre * members, (centre + 1) * members * library.active[centre]
+            ):
                 if values[candidate] == 255:
                     continue
                 wrong, squares = 0, 0.0

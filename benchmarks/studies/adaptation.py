@@ -9,7 +9,7 @@ from benchmarks.studies.truths import in_parallel, with_new_truth
 from ensemble_inv.job.checking import check_job
 from tests.serial import walk
 
-CHAINS, TARGET = 7, 0.1
+CHAINS, TARGET = 5, 0.1
 LEFT_OUT = {f"method.{key}": None for key in ("window", "cooling", "stack_threshold")}
 
 

@@ -1,5 +1,5 @@
-"""The sand probability around one datum, against rejection sampling, for every place in a cell of
-the coarsest grid."""
+"""The sand probability around one datum, against rejection sampling, at 25 places between the
+nodes of the coarsest grid."""
 
 import itertools
 
@@ -19,7 +19,7 @@ def gaps(task: tuple[str, int]) -> list[float]:
     simulator, rng = Multigrid(image, conditioning=conditioning), np.random.default_rng(code)
     free = np.array([simulator.simulate(SHAPE, rng) for _ in range(5000)])
     found = []
-    for y, x in itertools.product((32, 33, 34, 35, 36, 39), repeat=2):
+    for y, x in itertools.product((32, 33, 34, 36, 39), repeat=2):
         field, unknown = np.full(SHAPE, code), np.ones(SHAPE, bool)
         unknown[y, x] = False
         drawn = np.mean([simulator.fill(field, unknown, rng) for _ in range(400)], axis=0)

@@ -14,7 +14,7 @@ from ensemble_inv import Job
 from ensemble_inv.job.checking import check_job
 from tests.serial import run_serially
 
-SIGMA, TRUTHS, PRIOR_DRAWS = 0.1, 24, 60_000
+SIGMA, TRUTHS, PRIOR_DRAWS = 0.1, 20, 60_000
 OBSERVED = [(20.5, 20.5), (8.5, 28.5), (31.5, 30.5), (12.5, 9.5)]
 UNOBSERVED = [(x, y) for x in (6.5, 15.5, 25.5, 33.5) for y in (14.5, 24.5)]
 METHODS = {

@@ -173,7 +173,7 @@ class ImageSimulator(ABC):
 
     def _odds_for(self, shape: tuple[int, ...]) -> Odds:
         """A small part of the image need not have the whole's proportions, so pull less."""
-        share = np.prod(shape) / self._image.size if self._is_default_target else 1
+        share = np.sqrt(np.prod(shape) / self._image.size) if self._is_default_target else 1
         return self._odds._replace(gain=float(self._odds.gain * min(1, share)))
 
     def _known_indices(self, values: np.ndarray, unknown: np.ndarray) -> np.ndarray:

@@ -150,7 +150,9 @@ class DirectSampling(ImageSimulator):
             int(((offsets**2).sum(axis=1) <= LONELY_CELLS**2).sum()),
         )
         is_mended = settings.repair and self._codes is not None
-        check = pattern_check(encoded[0], _EVERY_CELL, frame.shape, reach) if is_mended else NO_CHECK
+        check = (
+            pattern_check(encoded[0], _EVERY_CELL, frame.shape, reach) if is_mended else NO_CHECK
+        )
         steps = lattice.level_steps(lattice.default_levels(image, shape))
         return _Plan(search, frame, image_frame, self._odds_for(shape), check, steps)
 

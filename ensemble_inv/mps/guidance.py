@@ -13,7 +13,7 @@ from ensemble_inv.core.errors import InputError
 from ensemble_inv.mps.lattice import UNKNOWN
 
 Distance = Literal["categorical", "manhattan", "euclidean"]
-IMAGE_GAIN, TARGET_GAIN = 6.0, 40.0
+IMAGE_GAIN, TARGET_GAIN = 10.0, 40.0
 """The image's own proportions need only a nudge; others must be forced on its patterns."""
 SERVO_INERTIA = 30.0
 """Imagined cells at the target proportions, which keep the first few draws from swinging it."""

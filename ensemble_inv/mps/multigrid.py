@@ -32,8 +32,9 @@ Levels = Annotated[int, Field(ge=1, le=10)]
 Nodes = Annotated[int, Field(ge=1, le=400)]
 DEFAULT_NODES = (48, 80, 120)
 """From the finest level up. Coarse levels have few cells, and settle what is connected."""
-MOST_REPAIRS = 4
-"""Rounds on one level. A window needs more than a whole field: its seams would pile up."""
+FIELD_REPAIRS, WINDOW_REPAIRS = (1, 2, 3), (5, 4, 1)
+"""Rounds, from the finest level up. A window's seams would pile up, but mending its coarse levels
+would keep a chain from the rare shapes that the readings may call for."""
 GUIDED_LEVELS = 2
 """Secondary maps act on this many of the coarsest levels; on finer ones they fray the bodies."""
 
@@ -151,7 +152,13 @@ class Multigrid(ImageSimulator):
         # Proportions among the few cells near data say nothing about the field's.
         unsteered = steered._replace(odds=odds._replace(gain=0.0))
         if len(odds.points):
-            draw_nodes(unsteered, levels[0], canvas.place(odds.points[unknown.ravel()[odds.points]]), 0, box)
+            draw_nodes(
+                unsteered,
+                levels[0],
+                canvas.place(odds.points[unknown.ravel()[odds.points]]),
+                0,
+                box,
+            )
         if self._settings.conditioning == "spread":
             for finer, level in itertools.pairwise(levels):
                 for nodes in nodes_near_data(canvas, box, level, finer):
@@ -161,8 +168,10 @@ class Multigrid(ImageSimulator):
         data = grid.copy() if self._settings.conditioning == "relocate" else None
         is_window = (box[1] - box[0]).tolist() != list(values.shape)
         for number, level in reversed(list(enumerate(levels))):
-            lent = _relocate(data, grid, unknown, level.step) if data is not None and number else None
-            repairs = MOST_REPAIRS if is_window else min(1 + number, MOST_REPAIRS - 1)
+            lent = (
+                _relocate(data, grid, unknown, level.step) if data is not None and number else None
+            )
+            repairs = (WINDOW_REPAIRS if is_window else FIELD_REPAIRS)[min(number, 2)]
             nodes = open_nodes(canvas, box, level.step, NO_OFFSETS)
             draw_nodes(steered, level, nodes, repairs if lent is None else 0, box)
             if lent is not None:
