@@ -1,4 +1,4 @@
-"""Print the tables of docs/performance.md: ``python -m benchmarks [speed] [scale] [engine]``."""
+"""Print the tables of docs/performance.md. Topics: speed, scale, engine and vectors."""
 
 import importlib
 import sys

@@ -45,13 +45,12 @@ def soak(count: int, scratch: Path) -> Counter:
             assert fingerprints(out) == expected[method], f"{method} differs"
             shutil.rmtree(out)
             if struck.total() >= count:
-                return struck
+                break
+    return struck
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         tally = soak(int(sys.argv[1]) if sys.argv[1:] else 100, Path(folder))
-    print(
-        f"{tally.total()} faults, each pair of method and fault at least {min(tally.values())} times."
-    )
+    print(f"{tally.total()} faults, each kind on each method at least {min(tally.values())} times.")
     print("Every run gave the undisturbed result.")

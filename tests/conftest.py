@@ -8,10 +8,14 @@ settings.register_profile("quick", derandomize=True, max_examples=25, deadline=N
 settings.load_profile("quick")
 
 
+def unavailable(reason):
+    """Skip a test, except in CI, where it must run."""
+    (pytest.fail if os.environ.get("ENSEMBLE_INV_SKIP_NOTHING") else pytest.skip)(reason)
+
+
 def from_environment(variable):
-    """A path from the environment. Without it a test skips, except in CI, where it must run."""
     if not os.environ.get(variable):
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"{variable} is not set")
+        unavailable(f"{variable} is not set")
     return Path(os.environ[variable]).resolve()
 
 

@@ -12,7 +12,8 @@ def line(task: tuple[int, int]) -> str:
     prior = summary["prior"]
     falls = " | ".join(f"{1 - summary[name] / prior[name]:.0%}" for name in ("aae", "aes"))
     name = reference or f"given, seed {seed}"
-    return f"| {name} | {falls} | {summary['forecast_error']:.2f} | {summary['bodies']:.1f} ({prior['bodies']:.1f}) |"
+    bodies = f"{summary['bodies']:.1f} ({prior['bodies']:.1f})"
+    return f"| {name} | {falls} | {summary['forecast_error']:.2f} | {bodies} |"
 
 
 if __name__ == "__main__":

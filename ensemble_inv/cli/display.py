@@ -103,6 +103,8 @@ def print_findings(folder: RunFolder, shown_as: str) -> None:
         paragraph(sentence)
     for sentence in summary.get("warnings", []):
         paragraph(f"Warning: {sentence}", "  ")
+    for sentence in summary.get("notes", []):
+        paragraph(f"Note: {sentence}", "  ")
     places = {"Report": REPORT, "Picture": "result.png", "Ensemble": ENSEMBLE}
     places |= {"Table": "sweep.csv", "Summary": SUMMARY}
     print()

@@ -114,8 +114,8 @@ def _work(problem: Problem, sweep: Mapping[str, list[Any]]) -> Lines:
     yield (
         "Estimate",
         (
-            f"{flow_runs * runs:,} flow runs; about {duration(seconds * runs)} on one core{unknown}; "
-            f"{size / 1e9:.1f} GB for each worker"
+            f"{flow_runs * runs:,} flow runs; about {duration(seconds * runs)} on one core"
+            f"{unknown}; {size / 1e9:.1f} GB for each worker"
         ),
     )
     yield from (("Note", note) for note in dict.fromkeys(problem.notes))

@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 
-from ensemble_inv.core.compilation import inlined
+from ensemble_inv.core.compilation import inlined, intrinsic
 
 
 @intrinsic

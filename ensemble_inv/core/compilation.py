@@ -12,16 +12,19 @@ from typing import Any
 
 import numba
 from filelock import FileLock
+from numba import extending
 from numba.core.compiler_lock import global_compiler_lock
 
 #: Called just before a kernel is really compiled, so that the wait can be explained.
 on_compile: list[Callable[[], None]] = []
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+#: numba's own hints give an intrinsic the arguments of its definition, not those of its calls.
+intrinsic: Any = extending.intrinsic
+_njit: Any = functools.partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A part of other kernels. It allocates nothing, so arrays pass without reference counting."""
-    return numba.njit(**_OPTIONS, _nrt=False, forceinline=True, no_cpython_wrapper=True)(function)
+    return _njit(_nrt=False, forceinline=True, no_cpython_wrapper=True)(function)
 
 
 def kernel(function: Callable[..., Any] | None = None, /, allocates: bool = True) -> Any:
@@ -32,7 +35,7 @@ def kernel(function: Callable[..., Any] | None = None, /, allocates: bool = True
     # numba reads this setting when it decorates; other packages keep their own.
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
     try:
-        compiled = numba.njit(**_OPTIONS, cache=True, _nrt=allocates)(function)
+        compiled = _njit(cache=True, _nrt=allocates)(function)
     finally:
         numba.config.CACHE_DIR = theirs  # type: ignore[attr-defined]
     if hasattr(compiled, "compile"):  # a plain function under NUMBA_DISABLE_JIT

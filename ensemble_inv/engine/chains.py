@@ -66,13 +66,14 @@ class ChainWork:
         while self._ready and self._running < 2 * slots:
             chain, assignment = self._ready.popleft(), self._assignment
             state = self._states.get(chain)
+            work: dict[int | None, Any]
             if state is None:
                 work = {None: task(tasks.start_chain, assignment, chain)}
             elif (width := self._width(chain, slots)) > 1:
                 self._rounds[chain] = _Round(width)
                 work = {
                     k: task(tasks.propose_ahead, assignment, chain, state, k) for k in range(width)
-                }  # type: ignore[misc]
+                }
             else:
                 work = {None: task(tasks.advance_chain, assignment, chain, state, self._batch)}
             for ahead, piece in work.items():

@@ -2,8 +2,8 @@
 
 The unknown cells are cut in two by a plane of cells, and each part again. Every cut, and every last
 small part, is a dense front: its own cells (the pivots), and the cells of later cuts that touch its
-part (the boundary). Slanted planes are tried too. Cells are joined only through faces, so a diagonal
-holds no more of them than a straight line, and encloses twice the area.
+part (the boundary). Slanted planes are tried too. Cells are joined only through faces, so a
+diagonal holds no more of them than a straight line, and encloses twice the area.
 """
 
 import itertools
@@ -90,8 +90,8 @@ def make_plan(free: np.ndarray) -> Plan:
     fronts["entries"][1:] = fronts["entries_end"][:-1]
     rows = keys % total
     into = local(parent[keys // total], rows)
-    narrow = [array.astype(np.uint32) for array in (rows, into, sources[by_front], targets)]
-    return Plan(fronts, *narrow, at_place, workspace)  # type: ignore[call-arg]
+    indices = (array.astype(np.uint32) for array in (rows, into, sources[by_front], targets))
+    return Plan._make([fronts, *indices, at_place, workspace])
 
 
 def _padded(sizes: np.ndarray) -> np.ndarray:
@@ -103,7 +103,7 @@ def _starts(sizes: np.ndarray) -> np.ndarray:
 
 
 def _dissect(points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each point's front, and each front's parent and depth. All parts of a depth are cut at once."""
+    """Each point's front, and each front's parent and depth. A whole depth is cut at once."""
     spans = points.max(axis=0) > points.min(axis=0)
     steps = itertools.product(*([-1, 0, 1] if spanned else [0] for spanned in spans))
     normals = np.array([step for step in steps if step > (0, 0, 0)] or [(0, 0, 1)], np.int32)

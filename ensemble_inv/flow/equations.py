@@ -21,11 +21,10 @@ class Equations:
         volumes = cell_volumes(grid).reshape(grid.shape)
         sizes = (grid.dz[:, None, None], grid.dy[:, None], grid.dx)
         self._half_shapes = np.array([(size**2 / (2 * volumes)).ravel() for size in sizes])
-        self._joined = np.zeros((3, *grid.shape), bool)
-        for axis, joined in enumerate(self._joined):
+        self._joined = np.zeros((3, grid.size), bool)
+        for axis, joined in enumerate(self._joined.reshape(3, *grid.shape)):
             active = np.moveaxis(grid.active, axis, 0)
             np.moveaxis(joined, axis, 0)[:-1] = active[:-1] & active[1:]
-        self._joined = self._joined.reshape(3, -1)
         self._leakage = np.zeros(grid.size)
         for boundary in setup.general:
             self._leakage[boundary.cells] += boundary.weights

@@ -91,11 +91,11 @@ class SetupModel(ABC):
         if self._reads_cells_only:
             return simulated
         coefficients = self._equations.coefficients(properties)
-        for row in rows["flow"]:
+        for row in rows["flow"].tolist():
             steps = np.array([self._blend.before[row], self._blend.after[row]]).clip(1)
             earlier, later = (self._flow(row, coefficients, series, step) for step in steps)
             simulated[row] = earlier + self._blend.share[row] * (later - earlier)
-        for row in rows["travel_time"]:
+        for row in rows["travel_time"].tolist():
             flows = self._equations.face_flows(coefficients, series[self._blend.after[row]])
             simulated[row] = self._travel_time(row, flows)
         return simulated

@@ -18,7 +18,7 @@ _U = np.uint64
 
 
 class DirectSolver:
-    """Solves one grid's equations. Only the fronts above a changed coefficient are factored anew."""
+    """Solves one grid's equations. Only the fronts above a changed entry are factored anew."""
 
     def __init__(self, free: np.ndarray) -> None:
         self._plan, self._size = make_plan(free), free.size
@@ -55,7 +55,7 @@ def _tile_of(lanes: int) -> Any:
     def tile(
         work: np.ndarray, at: int, stride: int, left: int, above: int, width: int, depth: int
     ) -> Any:
-        """Four rows at `at`, less the products of `depth` panel rows' columns `left` and `above`."""
+        """Four rows at `at`, less the products of panel columns `left` and `above`."""
         a, b = simd.load(work, at, lanes), simd.load(work, at + stride, lanes)
         c, d = simd.load(work, at + 2 * stride, lanes), simd.load(work, at + 3 * stride, lanes)
         for _ in range(depth):

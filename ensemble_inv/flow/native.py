@@ -82,7 +82,7 @@ class NativeModel(SetupModel):
             equations.coefficients(properties),
         )
         rows = []
-        for step, period in enumerate(self._period_of):
+        for step, period in enumerate(self._period_of.tolist()):
             flows = [
                 flow for _, flow in equations.boundary_flows(coefficients, series[step + 1], period)
             ]

@@ -48,7 +48,7 @@ class FixedHead(Settings):
             self.side and self.z is not None
         ):
             raise ValueError("give either side, or x and y (and z)")
-        if len({np.size(axis) for axis in (self.x, self.y, self.z)} - {1}) > 1:
+        if len({np.size(axis or 0) for axis in (self.x, self.y, self.z)} - {1}) > 1:
             raise ValueError("the lists x, y and z differ in length")
         return self
 

@@ -9,7 +9,7 @@ from ensemble_inv.core.errors import InputError
 from ensemble_inv.flow.settings import FixedHead, FlowSettings, Period, Well
 from ensemble_inv.grid import Grid
 
-_SIDES = {
+_SIDES: dict[str, Any] = {
     "west": np.s_[:, :, 0],
     "east": np.s_[:, :, -1],
     "south": np.s_[:, 0],
@@ -203,7 +203,10 @@ def _well(grid: Grid, well: Well, number: int, periods: int) -> Stress:
     cells = grid.locate(
         well.x, well.y, grid.centres("z"), describe=lambda _: label, must_be_active=False
     )
-    lengths = np.diff(grid.edges("z").clip(*sorted(well.screen))) * grid.active.ravel()[cells]
+    lengths = (
+        np.diff(grid.edges("z").clip(min(well.screen), max(well.screen)))
+        * grid.active.ravel()[cells]
+    )
     if not lengths.any():
         raise InputError(f"{key}.screen meets no active cell. Give elevations, not depths.")
     return Stress(name, cells[lengths > 0], rates, lengths[lengths > 0])
@@ -245,6 +248,6 @@ def _require_anchored(setup: Setup) -> None:
     if adrift.any():
         z, y, x = np.argwhere(adrift)[0]
         raise InputError(
-            f"flow: {adrift.sum()} active cells, from cell x {x}, y {y}, z {z} on, are cut off from "
-            "every fixed head. Make them inactive, or give them a boundary."
+            f"flow: {adrift.sum()} active cells, from cell x {x}, y {y}, z {z} on, are cut off "
+            "from every fixed head. Make them inactive, or give them a boundary."
         )

@@ -149,6 +149,11 @@ class Table:
         cells = self.text(time)
         filled = [cell for cell in cells if cell.lower() not in values.EMPTY]
         if (time is not None or date is None) and all(map(values.is_number, filled[:1])):
+            if start is not None and filled:
+                raise InputError(
+                    f"{self.label} has times such as {filled[0]}, and start is for dates. Remove "
+                    "start, or save the column as dates."
+                )
             return self.numbers(time)
         column = self.column("time") if date is None else date
         if date is not None:

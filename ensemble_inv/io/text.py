@@ -13,6 +13,11 @@ _MARKS = [  # UTF-32's little-endian mark opens with UTF-16's
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
     ((codecs.BOM_UTF8,), "utf-8"),
 ]
+_AS_WINDOWS = "ensemble_inv.cp1252"
+codecs.register_error(
+    _AS_WINDOWS,
+    lambda error: (error.object[error.start : error.end].decode("cp1252", "replace"), error.end),  # type: ignore[attr-defined]
+)
 
 
 def require_file(path: Path) -> None:
@@ -35,11 +40,11 @@ def decode_text(path: Path, encoding: str | None = None, notes: list[str] | None
     except (UnicodeDecodeError, LookupError) as error:
         if encoding:
             raise InputError(f"{path} is not {encoding}: {error}. Save it as UTF-8.") from None
-        text = data.decode("cp1252", errors="replace")
+        text = data.decode("utf-8", errors=_AS_WINDOWS)  # rows from two programs may be mixed
         if notes is not None:
             notes.append(
                 f"{path.name} is not UTF-8, and was read as Windows-1252. If names look wrong, "
-                "set encoding."
+                "save it as UTF-8."
             )
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
     if "\x00" in text:

@@ -71,7 +71,9 @@ def _read_geone(path: Path, text: str, variable: str | None) -> RawGrid:
     values = parse_numbers(path, body, cells * len(names), header[0].count("\n") + 2)
     slowest_first = [axis for _, axis in reversed(sorting)]
     values = values[index :: len(names)].reshape([sizes[axis] for axis in slowest_first])
-    values = np.flip(values, [slowest_first.index(axis) for sign, axis in sorting if sign == "-"])
+    values = np.flip(
+        values, tuple(slowest_first.index(axis) for sign, axis in sorting if sign == "-")
+    )
     turned = values.transpose([slowest_first.index(axis) for axis in "ZYX"])
     return RawGrid(turned, names[index], spacing, corner)
 

@@ -1,6 +1,7 @@
 """Numbers and dates as people write them. What could be read in two ways is refused."""
 
 import re
+import unicodedata
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 
@@ -14,7 +15,7 @@ EMPTY = frozenset(
 )
 _PATTERNS = {
     point: re.compile(
-        rf"[-+]?(?=\{point}?\d)(\d*|[1-9]\d{{0,2}}([{group} '\u2019\u00a0\u202f\u2009]\d{{3}})+)"
+        rf"[-+]?(?=\{point}?\d)(\d*|[1-9]\d{{0,2}}([{group} '\u2019]\d{{3}})+)"
         rf"(\{point}\d*)?([eEdD][-+]?\d+)?"
     )
     for point, group in (".,", ",.")
@@ -24,7 +25,7 @@ Where = Callable[[int], str]
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that some cell cannot do without."""
-    marks = set()
+    marks: set[str] = set()
     for cell in cells:
         if "." in cell or "," in cell:
             fits = [mark for mark in ".," if _PATTERNS[mark].fullmatch(_signed(cell))]
@@ -33,6 +34,7 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 
 def _signed(cell: str) -> str:
+    cell = cell if cell.isascii() else unicodedata.normalize("NFKC", cell)
     return cell.replace("\u2212", "-").replace("\u2013", "-").removeprefix("'")
 
 

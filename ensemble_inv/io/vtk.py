@@ -100,4 +100,4 @@ def read_vtk(path: Path, variable: str | None) -> RawGrid:
         centres[axis] = (places[:-1] + places[1:]) / 2 if on_cells and size > 1 else places
     falling = [2 - at for at, axis in enumerate("xyz") if centres[axis][0] > centres[axis][-1]]
     rising = {axis: np.sort(places) for axis, places in centres.items()}
-    return RawGrid(np.flip(values.reshape(shape[::-1]), falling), name, centres=rising)
+    return RawGrid(np.flip(values.reshape(shape[::-1]), tuple(falling)), name, centres=rising)

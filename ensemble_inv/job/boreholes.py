@@ -52,7 +52,7 @@ def _codes(problem: "Problem", table: Table, codes: np.ndarray) -> tuple[Table, 
     is_word = np.array([not values.is_number(w) and w.lower() not in values.EMPTY for w in words])
     given = np.full(len(table), np.nan)
     given[~is_word] = table.keep(~is_word).numbers(column)
-    for row in np.flatnonzero(is_word):
+    for row in np.flatnonzero(is_word).tolist():
         if exact(words[row]) not in named:
             raise InputError(
                 f"{table.where(row)}: '{words[row]}' is neither a code nor the name of a "

@@ -99,8 +99,8 @@ def require_positive(problem: "Problem", values: np.ndarray, label: str) -> None
     flow = problem.job.flow
     if flow and not flow.function and flow.field == "conductivity" and np.nanmin(values) <= 0:
         raise InputError(
-            f"{label} has values down to {np.nanmin(values):g}, which cannot be conductivities. For "
-            'logarithms set flow.field = "log10_conductivity"; for codes add [[facies]].'
+            f"{label} has values down to {np.nanmin(values):g}, which cannot be conductivities. "
+            'For logarithms set flow.field = "log10_conductivity"; for codes add [[facies]].'
         )
 
 

@@ -60,7 +60,7 @@ class FunctionSource(Source):
         functions = [name for name, value in vars(module).items() if callable(value)]
         if self.name not in functions:
             raise InputError(
-                f"{self.file} has no function '{self.name or ''}'. Write \"{self.file.name}:name\". "
+                f"{self.file} has no function '{self.name or ''}'. Write it as \"file.py:name\". "
                 f"{suggest(self.name or '', functions)}"
             )
         return getattr(module, str(self.name))

@@ -79,7 +79,7 @@ class GeologyTable(Settings):
     ) = None
     """One image, or a list."""
     simulator: AnySimulator | None = None
-    """By default multigrid; direct sampling for a continuous image or the hybrid. Or your object."""
+    """By default multigrid; direct sampling if continuous, or for the hybrid. Or your object."""
     hard_data: TableSource | None = None
     """Boreholes: name, x, y, z and facies; or from and to, or top and bottom, in place of z."""
     secondary: list[SecondaryTable] = Field(default_factory=list)
@@ -122,7 +122,7 @@ class GeologyTable(Settings):
             hard = read_hard_data(problem, self.hard_data.read(), codes)
         blank, is_hard = blank_field(grid.shape, codes), np.zeros(grid.shape, bool)
         blank.ravel()[hard.cells], is_hard.ravel()[hard.cells] = hard.values, True
-        simulators = [self.simulator] * max(1, len(images))
+        simulators: list[Any] = [self.simulator] * max(1, len(images))
         if not isinstance(self.simulator, Simulator):
             for source, image in zip(sources, images, strict=True):
                 if codes is not None and len(absent := np.setdiff1d(hard.values, image)):
@@ -201,7 +201,8 @@ class GeologyTable(Settings):
             raise InputError(
                 "geology.training_image mixes facies and continuous images. Use one kind."
             )
-        return None if each[0] is None else np.unique(np.concatenate(each))
+        coded = [codes for codes in each if codes is not None]
+        return np.unique(np.concatenate(coded)) if coded else None
 
 
 def _listed(given: Any) -> list[Any]:

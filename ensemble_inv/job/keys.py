@@ -19,7 +19,7 @@ def as_tables(value: Any) -> Any:
         given = {fields[name].alias or name: getattr(value, name) for name in names}
         return {key: as_tables(item) for key, item in given.items() if item is not None}
     if isinstance(value, Mapping):
-        return {key: as_tables(item) for key, item in value.items()}
+        return {str(key): as_tables(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [as_tables(item) for item in value]
     return value

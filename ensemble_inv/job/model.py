@@ -77,7 +77,7 @@ class Job(Settings):
         """Without quotes, TOML reads a dotted key as tables within tables."""
         if not isinstance(given, dict):
             return given
-        joined = {}
+        joined: dict[str, Any] = {}
         for key, value in given.items():
             inner = cls._join_keys(value) if isinstance(value, dict) else {"": value}
             joined |= {f"{key}.{rest}".rstrip("."): values for rest, values in inner.items()}

@@ -37,6 +37,7 @@ def named_sites(problem: "Problem") -> dict[str, Site]:
     if job.wells is not None:
         table = job.wells.read()
         table.column("name")
+        problem.notes += table.notes
         for row, site in enumerate(_own_sites(table)):
             earlier = sites.setdefault(exact(site.name), site)
             if site.name and not np.array_equal(earlier[1:], site[1:], equal_nan=True):
@@ -79,7 +80,7 @@ def place_rows(problem: "Problem", table: Table, name: str | None = None) -> Pla
             known = suggest(label, [site.name for site in sites.values()]) if label else ""
             raise InputError(
                 f"{table.where(row)}: {label or 'this row'} has no x and y. Give them, or list the "
-                f'well in a table named at the top of the job by wells = "wells.csv". {known}'.strip()
+                f'well in a table, named atop the job by wells = "wells.csv". {known}'.strip()
             )
         if site is not None and np.isnan(point[3]):
             point[3] = site.z if np.isnan(site.surface) else site.surface

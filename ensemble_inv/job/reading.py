@@ -1,5 +1,6 @@
 """From a job file to its tables, and from pydantic's complaints to plain messages."""
 
+import logging
 import re
 import tomllib
 from collections.abc import Mapping
@@ -48,7 +49,10 @@ def read_tables(path: Path) -> tuple[Tables, Origin]:
         raise InputError(f"The job file {path} {problem}. {hint or 'Check the path.'}")
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path} is too large for a job file. Give the .toml file.")
-    text = io.decode_text(path)
+    notes: list[str] = []
+    text = io.decode_text(path, notes=notes)
+    for note in notes:
+        logging.getLogger("ensemble_inv").warning(note)
     try:
         return tomllib.loads(text), Origin(path.absolute().parent, str(path), text)
     except tomllib.TOMLDecodeError as error:

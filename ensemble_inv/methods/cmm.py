@@ -81,7 +81,8 @@ class Cmm:
 
     def _step(self, transmissivity: np.ndarray, iteration: int, earlier_rmse: float) -> Step:
         heads = self.comparison.needed_heads(transmissivity, f"iteration {iteration}")
-        active, row = self.comparison.grid.active, {"transmissivity": transmissivity}
+        active = self.comparison.grid.active
+        row: Row = {"transmissivity": transmissivity}
         for suffix, cells in (("", active), ("_inner", inner_cells(active, self.margin))):
             figures = {"head_rmse": root_mean_square((heads - self._head_map)[cells])}
             if self.true_transmissivity is not None:
@@ -95,7 +96,7 @@ class Cmm:
                     name: values.mean() if len(values) else np.nan
                     for name, values in moments.items()
                 }
-            row |= {name + suffix: np.float64(value) for name, value in figures.items()}  # type: ignore[misc]
+            row |= {name + suffix: np.float64(value) for name, value in figures.items()}
         if len(self.observations):
             simulated = heads.ravel()[self.observations.cell]
             row |= {"simulated": simulated, "misfit": self.observations.misfit(simulated)}
@@ -106,7 +107,7 @@ class Cmm:
             "heads": heads,
             "iteration": np.int64(iteration),
             "earlier_rmse": np.float64(earlier_rmse),
-        }  # type: ignore[dict-item]
+        }
         return Step(state, {"iterations": row}, forward_runs=1)
 
     def conclude(self, results: Results) -> Conclusion:
@@ -125,7 +126,7 @@ class Cmm:
         still_falling = errors[-1] < 0.98 * errors[-2]
         verdict = [
             f"In {counted(done, 'iteration')} the head error (RMSE) went from {errors[0]:.3g} to "
-            f"{errors[-1]:.3g}. It {'is still falling' if still_falling else 'has stopped falling'}.",
+            f"{errors[-1]:.3g}. It {'is still' if still_falling else 'has stopped'} falling.",
             "This is one estimate, with no uncertainty. For an ensemble, use method 'hybrid'.",
         ]
         best = int(np.argmin(errors))

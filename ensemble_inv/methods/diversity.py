@@ -9,11 +9,11 @@ from ensemble_inv.methods.stages import Table
 
 MOST_MEMBERS, MOST_CELLS = 2000, 2500
 NEAR_COPY = 0.25
-"""Members are near copies if they differ by less than this share of what two prior members do."""
+"""Near copies differ by less than this share of what two prior members do."""
 
 
 def sample_of(table: Table, geology: Geology) -> tuple[np.ndarray, np.ndarray]:
-    """Evenly spaced rows, and their ``(row, feature)`` values at some cells; facies as indicators."""
+    """Evenly spaced rows, and ``(row, feature)`` values at some cells; facies as indicators."""
     rows = np.unique(np.linspace(0, len(table) - 1, min(len(table), MOST_MEMBERS)).astype(int))
     cells = np.random.default_rng(0).permutation(np.flatnonzero(geology.active))[:MOST_CELLS]
     pieces = np.array_split(rows, 1 + len(rows) * geology.active.size // 2**22)

@@ -107,7 +107,7 @@ class Hybrid:
         return np.where(self.geology.active, conductivity * self.comparison.thickness, np.nan)
 
     def _train(self, patches: np.ndarray) -> Batch:
-        """The preliminary step: what each CMM iteration would make of the image, were it the site."""
+        """The preliminary step: what each CMM iteration would make of the image as a site."""
         from scipy import ndimage
 
         comparison, rows = self.comparison, []
@@ -202,7 +202,7 @@ class Hybrid:
 
     def _score(self, field: np.ndarray) -> dict[str, float]:
         """The paper's measures of the most conductive facies, everywhere and inside the margin."""
-        code, active, scores = self.conductive_code, self.geology.active, {}
+        code, active, scores = self.conductive_code, self.geology.active, dict[str, float]()
         for suffix, cells in (
             (("", active), ("_inner", inner_cells(active, self.margin))) if code is not None else ()
         ):

@@ -30,9 +30,7 @@ def describe_members(
             tallies += [(block == code).sum(axis=0) for code in codes]
             hits += 0 if reference is None else int(((block == reference) & active).sum())
         mean = np.tensordot(codes, tallies / count, 1)
-        variance = sum(
-            tally / count * (code - mean) ** 2 for code, tally in zip(codes, tallies, strict=True)
-        )
+        variance = (tallies / count * (codes[:, None, None, None] - mean) ** 2).sum(axis=0)
     maps = xr.Dataset({"mean": (SPACE, mean), "variance": (SPACE, variance)})
     if codes is not None:
         maps["probability"] = xr.DataArray(tallies / count, {"code": codes}, ("code", *SPACE))

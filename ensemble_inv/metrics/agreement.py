@@ -15,7 +15,7 @@ def jaccard_index(field: ArrayLike, reference: ArrayLike, code: int = 1) -> floa
 def right_and_wrong_shares(
     field: ArrayLike, reference: ArrayLike, code: int = 1
 ) -> tuple[float, float]:
-    """Of the field's cells with `code`, the shares that have it in the reference and that do not."""
+    """Of the field's cells with `code`, the shares with and without it in the reference."""
     ours, theirs = _masks(field, reference, code)
     return _share(ours & theirs, ours), _share(ours & ~theirs, ours)
 

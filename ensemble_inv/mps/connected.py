@@ -18,7 +18,9 @@ FREE_DRAWS = 3
 ROUTES_COMPARED = 8
 PLACINGS = 400
 """Of the image, for one link. In the second half it is mirrored beyond its edges."""
-FRESH_STARTS = 5
+FRESH_STARTS = 3
+WHOLE_FIELD = 0.9
+"""With this share of the cells unknown, what they held is taken for a placeholder."""
 
 
 class _Group(NamedTuple):
@@ -42,6 +44,7 @@ class Connected:
         groups: Sequence[tuple[int, Mapping[str, ArrayLike]]],
     ) -> None:
         self._simulator, self._image = simulator, as_volume(image, "The training image")
+        self._codes = np.unique(self._image)
         self._groups = [
             _Group(code, {name: np.atleast_1d(cells) for name, cells in points.items()})
             for code, points in groups
@@ -58,9 +61,15 @@ class Connected:
             drawn = self._simulator.fill(field, unknown, rng)
             if self.holds(drawn):
                 return drawn
-            if np.isin(field[unknown], drawn[unknown]).all() and self.holds(field):
+        can_stay = np.isin(field[unknown], self._codes).all() and self.holds(field)
+        if can_stay and unknown.mean() < WHOLE_FIELD:
+            return field.copy()
+        try:
+            routed, rest = self.route(field, unknown, rng, drawn)
+        except InputError:
+            if can_stay:
                 return field.copy()
-        routed, rest = self.route(field, unknown, rng, drawn)
+            raise
         return self._simulator.fill(routed, rest, rng)
 
     def route(
@@ -81,8 +90,8 @@ class Connected:
                 for group in self._groups:
                     self._join(group, routed, rest, rng, guide)
                 break
-            except InputError:  # one group's route may have walled in another's point
-                if attempt == FRESH_STARTS or len(self._groups) == 1:
+            except InputError:  # a route may have walled in a later point
+                if attempt == FRESH_STARTS:
                     raise
         return routed.reshape(field.shape), rest.reshape(field.shape)
 
@@ -145,7 +154,7 @@ class Connected:
         rng: np.random.Generator,
         guide: np.ndarray | None,
     ) -> np.ndarray | None:
-        """Lay the image over the grid at random, until its facies leads from a start to the body."""
+        """Lay the image over the grid at random, until it leads from a start to the body."""
         theirs, routes = self._image == code, []
         anchors, starts = np.argwhere(theirs), starts[possible.ravel()[starts]]
         for placing in range(PLACINGS if len(anchors) else 0):

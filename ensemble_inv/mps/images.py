@@ -74,9 +74,7 @@ def _add_lens(image: np.ndarray, radii: np.ndarray, code: int, rng: np.random.Ge
     return int(np.sum(inside))
 
 
-def transform_image(
-    image: ArrayLike, rotation: float = 0.0, scale: float | Sequence[float] = 1.0
-) -> np.ndarray:
+def transform_image(image: ArrayLike, rotation: float = 0.0, scale: ArrayLike = 1.0) -> np.ndarray:
     """Stretch an image by `scale`, one factor or ``(x, y[, z])``, then turn it anticlockwise.
 
     `rotation` is in degrees, about the vertical. Each new cell takes the nearest old one's value,
@@ -85,15 +83,13 @@ def transform_image(
     from scipy import ndimage
 
     volume = as_volume(image, "The image")
-    factors = np.array(
-        [*np.broadcast_to(scale, 3)] if np.ndim(scale) == 0 else [*scale, 1.0][2::-1]
-    )  # type: ignore[misc]
+    factors = np.r_[scale, 1.0][2::-1] if np.ndim(scale) else np.full(3, scale, float)
     factors[np.array(volume.shape) == 1] = 1
     cos, sin = np.round([np.cos(np.radians(rotation)), np.sin(np.radians(rotation))], 12)
     forward = np.array([[1, 0, 0], [0, cos, sin], [0, -sin, cos]]) * factors
     shape = np.rint(np.abs(forward) @ volume.shape).clip(1)
     if not (factors > 0).all() or shape.prod() > MAX_CELLS:
-        raise InputError(f"scale = {scale} is not possible. Give positive factors near 1.")
+        raise InputError(f"scale = {scale!r} is not possible. Give positive factors near 1.")
     backward = np.linalg.inv(forward)
     offset = (np.array(volume.shape) - 1) / 2 - backward @ (shape - 1) / 2
     turned = ndimage.affine_transform(

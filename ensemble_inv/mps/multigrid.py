@@ -200,7 +200,7 @@ def _quantile_bins(secondary: Secondary) -> tuple[np.ndarray, np.ndarray]:
     ordered = np.sort(image[~np.isnan(image)])
 
     def binned(values: np.ndarray) -> np.ndarray:
-        rank = sum(np.searchsorted(ordered, values, side) for side in ("left", "right"))  # type: ignore[call-overload]
+        rank = sum(np.searchsorted(ordered, values, side) for side in ("left", "right"))
         bins = np.minimum(rank * BINS // (2 * len(ordered)), BINS - 1)
         return np.where(np.isnan(values), UNKNOWN, bins).astype(np.uint8)
 

@@ -221,7 +221,7 @@ def sample_cells(
     sources: np.ndarray,
     state: np.ndarray,
 ) -> None:
-    """Draw the cells in random order. Unless empty, `sources` gets each one's place in the image."""
+    """Draw the cells in random order. `sources`, unless empty, gets their places in the image."""
     values, counts, variables = canvas.values, event.counts, len(search.distances)
     shuffle(state, cells)
     for index in range(len(cells)):

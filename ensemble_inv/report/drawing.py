@@ -18,7 +18,7 @@ from ensemble_inv.mps.base import facies_codes
 PRIOR, POSTERIOR, OBSERVED = "#9aa3ad", "#1f6fb2", "#c8402f"
 FACIES_COLOURS = ["#4d5a6a", "#f0c75e", "#d9764a", "#6aa89a", "#a58fc4", "#8cb85c"]
 MOST_LABELS = 20
-_STYLE = {
+_STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 10,
     "axes.spines.top": False,
@@ -28,7 +28,8 @@ _STYLE = {
     "legend.frameon": False,
 }
 _MARKERS = {"borehole": ("s", 34), "reading": ("o", 14), "well": ("v", 60)}
-_P, _R = ParamSpec("_P"), TypeVar("_R")
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
 
 
 class Picture(Figure):

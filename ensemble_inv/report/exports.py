@@ -145,7 +145,8 @@ def _write_vtk(dataset: xr.Dataset, setup: xr.Dataset, path: Path) -> None:
         kind = "STRUCTURED_GRID" if setup.attrs["rotation"] else "RECTILINEAR_GRID"
         sizes = " ".join(str(len(own)) for own in edges)
         file.write(
-            f"# vtk DataFile Version 3.0\nensemble-inv\nBINARY\nDATASET {kind}\nDIMENSIONS {sizes}\n".encode()
+            b"# vtk DataFile Version 3.0\nensemble-inv\nBINARY\n"
+            + f"DATASET {kind}\nDIMENSIONS {sizes}\n".encode()
         )
         if setup.attrs["rotation"]:
             z, y, x = np.meshgrid(*edges[::-1], indexing="ij")

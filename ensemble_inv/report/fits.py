@@ -83,7 +83,7 @@ def plot_fit(run: Run) -> Figure:
         for name, (_, values) in misfits.items()
     }
     for name, values in logs.items():
-        edges = np.histogram_bin_edges(np.concatenate(list(logs.values())), 30)
+        edges = np.histogram_bin_edges(np.concatenate(list(logs.values())), 30).tolist()
         axes[-1].hist(
             values,
             edges,
@@ -99,7 +99,7 @@ def plot_fit(run: Run) -> Figure:
 
 @styled
 def plot_forecasts(run: Run) -> Figure:
-    """Each well's readings over time, with the 90 % bands before and after. Unused ones are open."""
+    """Readings over time, with the 90 % bands before and after. Unused ones are drawn open."""
     view = RunView.of(run)
     readings, bands = _bands(view)
     times, observed = readings["observation_time"].values, readings["observed"].values

@@ -58,8 +58,8 @@ def plot_setup(run: Run | xr.Dataset) -> Figure:
     keys = [
         Patch(color=palette[kind], label=name) for kind, name in kinds.items() if kind in boundary
     ]
-    if keys := keys + axes[-1].get_legend_handles_labels()[0]:
-        axes[-1].legend(handles=keys, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.08))
+    if handles := [*keys, *axes[-1].get_legend_handles_labels()[0]]:
+        axes[-1].legend(handles=handles, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.08))
     return figure
 
 

@@ -43,7 +43,7 @@ def write_report(run: Run) -> str:
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables have the name
-                pictures[title] = png(plot(view))  # type: ignore[operator]
+                pictures[title] = png(plot(view))
         except NothingToShow:
             continue
     summary = folder.summary() if view.finished else {}
@@ -88,7 +88,7 @@ def _under_way(view: RunView) -> list[str]:
     if "stage" in status:
         figures = "".join(f", {name} {_cell(value)}" for name, value in status["headline"].items())
         sentences.append(f"{status['stage']}: {status['done']} of {status['total']}{figures}.")
-    return sentences + [status["message"]] if "message" in status else sentences
+    return [*sentences, status["message"]] if "message" in status else sentences
 
 
 def _tables(view: RunView, summary: dict[str, Any]) -> dict[str, pd.DataFrame]:

@@ -58,7 +58,7 @@ def plot_history(run: Run) -> Figure:
 
 def _plot_chains(history: xr.Dataset) -> Figure:
     stride = 1 + history.sizes["iteration"] // MOST_POINTS
-    outcome = history["outcome"].to_pandas().T
+    outcome = pd.DataFrame(history["outcome"].values.T)
     acceptance = (outcome == 0).where(outcome >= 0).rolling(100, min_periods=20).mean()
     lines = {"Accepted misfit": history["misfit"].values.T, "Share accepted": acceptance.to_numpy()}
     lines["Temperature"] = (

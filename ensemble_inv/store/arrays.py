@@ -44,8 +44,9 @@ def open_array(store: Any, group: str, name: str) -> zarr.Array:
     mode: Any = "r" if store.read_only else "r+"
     array = zarr.open_array(store, path=posixpath.join(group, name), mode=mode, zarr_format=3)
     # A chunk that is all fill value must exist too, or it could not be told from a lost one.
+    metadata: Any = array.metadata
     return zarr.Array(
-        zarr.AsyncArray(array.metadata, array.store_path, config={"write_empty_chunks": True})
+        zarr.AsyncArray(metadata, array.store_path, config={"write_empty_chunks": True})
     )
 
 

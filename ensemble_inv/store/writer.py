@@ -1,5 +1,6 @@
 """All writing of results. Only the driver writes, so a stray task can damage nothing."""
 
+import math
 import posixpath
 import time
 import warnings
@@ -205,7 +206,7 @@ class Writer:
         dimensions: Mapping[str, tuple[str, ...]],
         most_rows: int,
     ) -> None:
-        widest = max(column.itemsize * np.prod(column.shape[1:]) for column in rows.values())
+        widest = max(column.itemsize * math.prod(column.shape[1:]) for column in rows.values())
         record.chunk = max(1, min(most_rows, int(CHUNK_BYTES // max(1, widest))))
         for name, column in rows.items():
             axes = dimensions.get(name) or [f"{name}_{axis}" for axis in range(1, column.ndim)]

@@ -80,8 +80,7 @@ def test_a_worker_of_another_version_is_named_before_work_starts(cluster, tmp_pa
 
 
 def test_a_job_and_its_resume_on_s3(tmp_path, monkeypatch):
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
+    port = faults.free_port()
     secrets = {"AWS_ACCESS_KEY_ID": "test-key-id", "AWS_SECRET_ACCESS_KEY": "test-secret-key"}
     settings = {"AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}", "AWS_EC2_METADATA_DISABLED": "true"}
     for name, value in (

@@ -13,7 +13,7 @@ from ensemble_inv.job import reference
 from ensemble_inv.job.checking import check_job, sweep_jobs
 from ensemble_inv.job.keys import parse_assignments
 from ensemble_inv.mps import channel_image
-from tests.jobs import IMAGE, WELLS, job_file, readings, small_job
+from tests.jobs import IMAGE, WELLS, job_file, readings, small_job, solve
 
 ROOT = Path(__file__).parents[2]
 WALL = np.indices((24, 30))[0] != 12
@@ -103,6 +103,25 @@ def test_an_error_names_the_line_of_the_job_file(tmp_path):
         InputError, match=f"job.toml, line {lines.index('chains = 0') + 1}: method.chains"
     ):
         Job.read(path)
+
+
+def test_every_kind_of_key_survives_being_saved(tmp_path):
+    dated = readings().assign(date="2024-03-02")
+    changes = {
+        "geology.proportions": {0: 0.6, 1: 0.4},
+        "geology.soft": [{"code": 1, "points": points(probability=0.9)}],
+        "geology.secondary": [{"training_image": IMAGE, "map": IMAGE[:24, :30]}],
+        "geology.connected": [{"points": ["PW", "E"], "facies": 1}],
+        "geology.rotation": 20,
+        "geology.scale": [1.2, 1],
+        "wells": pd.DataFrame({"name": ["E"], "x": 27, "y": 12}),
+        "flow.recharge": np.full((24, 30), 1e-4),
+        "observations.0": {"file": dated, "start": datetime.date(2024, 3, 1)},
+    }
+    job = small_job("prior", changes | {"method.members": 2})
+    given, saved = (solve(one)[1]["prior"].rows for one in (job, Job.read(job_file(job, tmp_path))))
+    np.testing.assert_equal(saved, given)
+    assert (given["facies"][:, 0, 12, 27] == 1).all()
 
 
 def test_set_takes_toml_values_and_bare_words():

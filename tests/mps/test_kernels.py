@@ -37,8 +37,9 @@ def plain_probabilities(image, facies, offsets, event, bins, local_bin):
         for offset, value in informed[:kept]:
             replicates &= shifted(image, offset) == value
         if replicates.any():
-            counts = np.bincount(image[replicates], minlength=facies)
-            return counts / counts.sum(), kept < len(informed)
+            break
+    counts = np.bincount(image[replicates], minlength=facies)
+    return counts / counts.sum(), kept < len(informed)
 
 
 @pytest.mark.parametrize(
@@ -116,7 +117,7 @@ def test_feathering_erases_finer_levels_deeper():
     expected = np.zeros_like(window)
     for cell in np.ndindex(window.shape):
         depth = steps[-1] - [step for step in steps if not np.mod(cell, step).any()][-1]
-        expected[cell] = (([1, 3, 21] - depth <= cell) & (cell < [3, 20, 30] + depth)).all()
+        expected[cell] = (([1, 3, 21] - depth <= cell) & (cell < np.add([3, 20, 30], depth))).all()
     np.testing.assert_array_equal(lattice.feathered(window, steps), expected)
     assert (steps[-1] - steps)[:, 2].tolist() == [7, 6, 4, 0]
     assert lattice.bounding_box(window).tolist() == [[1, 3, 21], [3, 20, 30]]

@@ -7,6 +7,7 @@ from selenium.webdriver.common.by import By
 
 from ensemble_inv import report
 from ensemble_inv.mps import channel_image
+from tests.conftest import unavailable
 from tests.jobs import METHODS, readings, small_job
 from tests.pools import run_here
 
@@ -24,9 +25,7 @@ SECTIONS = {
 def browser():
     programs = [shutil.which(name) for name in ("chromium", "chromedriver")]
     if not all(programs):
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(
-            "Chromium is not installed"
-        )
+        unavailable("Chromium is not installed")
     options = webdriver.ChromeOptions()
     options.binary_location = programs[0]
     for flag in ["--headless", "--disable-background-networking", "--disable-dev-shm-usage"]:

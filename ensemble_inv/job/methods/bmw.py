@@ -43,7 +43,7 @@ class BmwTable(BmwSettings, MethodTable):
                 raise InputError(
                     f"method.proxy.{number}: the grid is too short along {proxy.direction}."
                 )
-        function = self.proxy_function and self.proxy_function.load()
+        function = self.proxy_function.load() if self.proxy_function else None
         proxies = Proxies(self.proxy, int(geology.active.sum()), function)
         first = None if self.start is None else _first_field(problem, self.start)
         return Bmw(

@@ -77,7 +77,8 @@ class ForwardTable(MethodTable):
             assert self.run is not None
             label, columns = f"method.run: {self.run.label}", dict(self.run.columns())
         variable = "facies" if "facies" in columns else "value"
-        if not len(fields := columns.get(variable, ())):
+        fields: Any = columns.get(variable, [])
+        if not len(fields):
             raise InputError(f'{label} has no members. For an empty stack, try group = "best".')
         grid.fit(np.asarray(fields[0]), label)
         values = np.unique(

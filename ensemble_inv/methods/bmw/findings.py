@@ -155,7 +155,8 @@ def _advice_for_empty(summary: dict[str, Any]) -> str:
         )
     return (
         "To fill the stack, raise method.iterations (with 'ensemble-inv extend'), leave window and "
-        f"cooling out so that they adapt, or raise method.stack_threshold above {summary['best_misfit']:.3g}."
+        "cooling out so that they adapt, or raise method.stack_threshold above "
+        f"{summary['best_misfit']:.3g}."
     )
 
 
@@ -166,13 +167,15 @@ def _judge_spread(sampler: BmwSampler, conclusion: Conclusion) -> None:
         summary["r_hat"],
         summary["effective_sample_size"],
     )
+    if sampler.settings.chains == 1:  # one chain cannot show what it has missed
+        r_hat = np.nan
     summary["converged"] = bool(r_hat < MIXED)
     verdict.append(
         f"Of {counted(summary['members'], 'member')}, {distinct} "
         f"{'is' if distinct == 1 else 'are'} really distinct."
     )
     if np.isnan(r_hat):
-        verdict.append("There are too few members to tell whether the chains have converged.")
+        verdict.append("There are too few chains or members to tell whether they have converged.")
     else:
         state = "have converged" if r_hat < MIXED else "have not converged on one distribution"
         verdict.append(

@@ -174,7 +174,7 @@ class BmwSampler:
         pick, luck, aim = rng.random(3).tolist()
         size = int(np.searchsorted(state["chances"][rung][:-1], pick, "right"))
         field, image = state[geology.variable][rung], int(state["image"][rung])
-        if math.isinf(state["misfit"][rung]):  # nothing solvable yet, so nothing worth keeping
+        if math.isinf(state["misfit"][rung]):  # nothing solvable yet, so nothing to keep
             redrawn = geology.active & ~geology.hard
         else:
             window = self.windows.window(size, rng, self._target(state, rung, aim / AIMED_SHARE))
@@ -236,7 +236,7 @@ class BmwSampler:
         state["changes"] = state["changes"] + 1
 
     def _credit(self, state: Row, rung: int, trial: Trial, misfit_before: float | None) -> None:
-        """A size earns the fall in log misfit; or, once that is low, the share of cells it moved."""
+        """A size earns the misfit's relative fall; once that is low, the share of cells moved."""
         gain = 0.0
         if misfit_before is not None and trial.model is not None:
             if self._sampling or self._fits(misfit_before):

@@ -95,7 +95,8 @@ def _judge(summary: dict[str, Any]) -> tuple[list[str], list[str]]:
     summary["fit"] = bool(after < before)
     verdict = [
         f"The readings are fitted {'better' if summary['fit'] else 'no better'} than before: over "
-        f"{counted(summary['steps'], 'step')} the median RMSE went from {before:.3g} to {after:.3g}."
+        f"{counted(summary['steps'], 'step')} the median RMSE went from {before:.3g} to "
+        f"{after:.3g}."
     ]
     if "forecast_error" in summary:
         verdict.append(
@@ -112,8 +113,8 @@ def _judge(summary: dict[str, Any]) -> tuple[list[str], list[str]]:
     )
     if summary["collapsed"]:
         warnings.append(
-            "The ensemble has collapsed, so it understates the uncertainty. Use more members, fewer "
-            "steps (method.assimilate_every), or a head_pattern.threshold above 0."
+            "The ensemble has collapsed, so it understates the uncertainty. Use more members, "
+            "fewer steps (method.assimilate_every), or a head_pattern.threshold above 0."
         )
     if not summary["fit"]:
         warnings.append("Raise method.pilot_points or method.members, or check the flow set-up.")

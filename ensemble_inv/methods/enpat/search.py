@@ -79,7 +79,8 @@ class Pattern(NamedTuple):
             np.zeros(shape, np.uint8),
             np.zeros(shape, np.float32),
             np.zeros(2, np.int64),
-            *np.zeros((2, shape[1]), np.uint8),
+            np.zeros(shape[1], np.uint8),
+            np.zeros(shape[1], np.uint8),
             np.zeros((LEVELS, len(library.shifts), len(library.present)), _U),
             np.zeros((len(library.shifts), len(library.present)), _U),
         )

@@ -30,4 +30,4 @@ class EnpatSettings(Settings):
     head_weight: PositiveFloat = 5.0
     """The factor on the distance of heads when it is added to that of facies."""
     repair: bool = True
-    """Absorb specks that the training image never has."""
+    """Absorb specks that the training image never has. Not with several images."""

@@ -43,7 +43,7 @@ class Ranks:
     def of(self, values: np.ndarray) -> np.ndarray:
         """A dry cell ranks lowest."""
         rounded = np.nan_to_num(self._rounded(values), nan=-np.inf)
-        low, high = (np.searchsorted(self._edges, rounded, side) for side in ("left", "right"))  # type: ignore[call-overload]
+        low, high = (np.searchsorted(self._edges, rounded, side) for side in ("left", "right"))
         return np.asarray((low + high) // 2, np.uint8)
 
 
@@ -70,8 +70,8 @@ class Update:
     ) -> None:
         self._geology, self._fields, shape = geology, fields, geology.active.shape
         self._specks = None
-        if settings.repair and geology.images and geology.codes is not None:
-            self._specks = [Specks(image, geology.codes) for image in geology.images]
+        if settings.repair and len(geology.images) == 1 and geology.codes is not None:
+            self._specks = Specks(geology.images[0], geology.codes)
         solved = ~np.isnan(heads).all(axis=(1, 2, 3))
         if not solved.any():
             raise RunError(
@@ -162,7 +162,7 @@ class Update:
             return field
         indices = canvas[FIELD][self._inside]
         if self._specks:
-            indices = self._specks[0].absorb(indices, self._open)
+            indices = self._specks.absorb(indices, self._open)
         field[self._open] = codes[indices[self._open]]
         return field
 
