@@ -21,7 +21,10 @@ class Blend(NamedTuple):
         knots = np.r_[0.0, ends]
         times = np.nan_to_num(wanted, nan=knots[-1]).clip(0, knots[-1])
         after = np.searchsorted(knots, times).clip(1)
-        share = (times - knots[after - 1]) / (knots[after] - knots[after - 1])
+        length = knots[after] - knots[after - 1]  # a steady period may have none
+        share = np.where(
+            length > 0, (times - knots[after - 1]) / np.where(length > 0, length, 1), 1.0
+        )
         return cls(np.where(share == 1, after, after - 1), after, share)
 
     def of(self, series: np.ndarray, columns: np.ndarray | slice = slice(None)) -> np.ndarray:

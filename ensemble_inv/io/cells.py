@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ensemble_inv.core.errors import InputError, import_extra, suggest
+from ensemble_inv.io.values import is_number
 
 BLANKS = " "
 HEADER_WITHIN = 200
@@ -31,8 +32,8 @@ def split_text(text: str, label: str, is_heading: Callable[[str], bool]) -> Cell
     if gslib := _gslib_points(lines, label):
         return gslib
     scores = {
-        (number, delimiter): sum(map(is_heading, _fields(line, delimiter)))
-        for number, line in enumerate(lines[:HEADER_WITHIN])
+        (number, delimiter): _score(lines, number, delimiter, is_heading)
+        for number in range(min(len(lines), HEADER_WITHIN))
         for delimiter in ("\t", ";", ",", "|", BLANKS)
         if _may_head(lines, number, delimiter)
     }
@@ -42,6 +43,17 @@ def split_text(text: str, label: str, is_heading: Callable[[str], bool]) -> Cell
     header = _fields(lines[start], delimiter)
     body = _records(lines[start + 1 :], start + 2, delimiter, label)
     return _tidy(header, body, delimiter, label)
+
+
+def _score(
+    lines: list[str], number: int, delimiter: str, is_heading: Callable[[str], bool]
+) -> float:
+    """The known headings in a line. A title has some too, but no row of numbers as wide beneath."""
+    fields = _fields(lines[number], delimiter)
+    if not (known := sum(map(is_heading, fields))):
+        return 0
+    below = _fields(next(filter(str.strip, lines[number + 1 : number + 20]), ""), delimiter)
+    return known + 0.5 * (len(below) == len(fields) and any(map(is_number, below)))
 
 
 def _may_head(lines: list[str], number: int, delimiter: str) -> bool:
@@ -130,6 +142,8 @@ def split_workbook(path: Path, sheet: str | None, is_heading: Callable[[str], bo
 def _as_text(cell: object) -> str:
     if isinstance(cell, datetime.date | datetime.time):
         return cell.isoformat()
+    if isinstance(cell, float) and re.fullmatch(r"-?\d+\.\d{3}", str(cell)):
+        return f"{cell}0"  # a true number, which must not pass for one with thousands
     return "" if cell is None else str(cell)
 
 
@@ -140,7 +154,7 @@ def _tidy(header: list[str], records: Iterable[Numbered], delimiter: str, label:
         row = [cell.strip() for cell in record]
         joined = "".join(row)
         is_comment = joined.startswith("#") and (
-            len(row) != len(header) or row[0][1:2] in ("", " ")
+            len(row) != len(header) or not row[0][1:2].isdigit()
         )
         is_units = not cells.rows and not re.search(r"(?<![a-z])\d", joined) and _are_units(row)
         if not joined.strip("-=_:+") or is_comment or is_units or row == cells.header:

@@ -46,6 +46,8 @@ _UNIT = r"[\s_/]+(m|ft|masl|m[\s_]asl|maod|mamsl|s|sec|min|h|hours|d|days|m[_/]d
 def plain(heading: str) -> str:
     """A heading without case, punctuation or unit: 'Head (m a.s.l.)' is 'head'."""
     text = unicodedata.normalize("NFKC", heading).casefold()
+    if re.search(r"°|\bdeg|\([cf]\)", text):  # 'T (°C)' is no time
+        return "temperature"
     text = re.sub(_UNIT, "", re.sub(r"[(\[].*?[)\]]", "", text).strip())
     return re.sub(r"[\W_]", "", text)
 

@@ -2,6 +2,7 @@
 
 import datetime
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -131,6 +132,10 @@ class Table:
         if decimal is None and self.cells.delimiter != ";" and "," not in "".join(cells):
             decimal = "."
         numbers = values.parse_numbers(cells, decimal, where)
+        if not own and (
+            grouped := [c for c in cells if (",." if decimal == "," else ".,")[1] in c]
+        ):
+            self.notes.append(f"{self.title}: '{grouped[0]}' was read as having thousands.")
         if self.format.missing is not None:
             numbers[numbers == self.format.missing] = np.nan
         elif (marks := np.isin(numbers, USUAL_MISSING) | (np.abs(numbers) >= HUGE)).any():
@@ -167,6 +172,12 @@ class Table:
             )
         return _elapsed(dates, pd.Timestamp(start), self.label) / unit_seconds
 
+    def unit(self, column: int | None) -> str:
+        """What a heading has in brackets, or after its last underscore."""
+        heading = "" if column is None else self.cells.header[column]
+        found = re.search(r"[(\[](.*?)[)\]]|[_ ](\w+)$", heading.lower())
+        return (found[1] or found[2] or "").strip() if found else ""
+
     def _placer(self, column: int) -> values.Where:
         return lambda row: f"{self.where(row)}, column '{self.cells.header[column]}'"
 
@@ -193,9 +204,11 @@ def _is_heading(text: str, format: TableFormat) -> bool:
     return plain(text) in KNOWN or exact(text) in map(exact, format.columns.values())
 
 
-def read_table(source: Path | pd.DataFrame, format: TableFormat) -> Table:
+def read_table(
+    source: Path | pd.DataFrame, format: TableFormat, notes: list[str] | None = None
+) -> Table:
     """CSV, TSV, blank-separated, GSLIB points or xlsx; or a data frame, by the same rules."""
-    notes: list[str] = []
+    notes = [] if notes is None else notes
 
     def is_heading(text: str) -> bool:
         return _is_heading(text, format)

@@ -77,7 +77,7 @@ def parse_dates(cells: Sequence[str], date_format: str | None, where: Where) -> 
             continue
         try:
             dates[cell] = pd.NaT if cell.lower() in EMPTY else _date(cell, date_format, day_first)
-        except (ValueError, OverflowError):
+        except (ValueError, OverflowError, re.error):
             raise InputError(
                 f"{where(row)}: '{cell[:40]}' is not a date. Write it as 2024-03-31 14:00, or "
                 'give its form, as in date_format = "%d/%m/%y %H:%M".'

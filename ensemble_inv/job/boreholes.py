@@ -78,9 +78,11 @@ def _intervals(
     levels = grid.column_levels(columns)
     roles = ("from", "to") if table.has("from") else ("top", "bottom")
     top, bottom = (table.numbers(table.column(role), required=True) for role in roles)
+    if grid.shape[0] == 1 and grid.surfaces is None:  # z is ignored, so the whole log counts
+        top, bottom, levels = np.abs(top - bottom), 0 * top, np.array([[-np.inf], [np.inf]])
     # 'Top' and 'bottom' are depths too where they grow downward.
-    if roles[0] == "from" or (top < bottom).all():
-        ground = places.surface if roles[0] == "from" else np.fmax(places.surface, places.z)
+    elif roles[0] == "from" or (top < bottom).all():
+        ground = places.surface
         if np.isnan(ground).any():
             problem.notes.append(
                 f"{table.title}: depths with no ground level count from the grid's top."

@@ -54,7 +54,9 @@ def soft_maps(problem: "Problem", tables: Sequence[SoftTable]) -> dict[int, np.n
             )
             np.copyto(own, given, where=~np.isnan(given))
         elif soft.points is not None:
-            table, chances = without_empty(problem, soft.points.read(), "probability", "value")
+            table, chances = without_empty(
+                problem, soft.points.read(problem.notes), "probability", "value"
+            )
             if (wrong := (chances < 0) | (chances > 1)).any():
                 where = table.where(int(np.argmax(wrong)))
                 raise InputError(f"{where}: a probability is from 0 to 1. Give no percentages.")

@@ -85,7 +85,7 @@ def _log_normal(problem: "Problem", facies: FaciesTable) -> LogNormal | None:
         return None
     if source is None:
         return LogNormal(problem.grid, variogram, np.empty(0, int), np.empty(0))
-    table, values = without_empty(problem, source.read(), "conductivity", "value")
+    table, values = without_empty(problem, source.read(problem.notes), "conductivity", "value")
     if (values <= 0).any():
         where = table.where(int(np.argmax(values <= 0)))
         raise InputError(f"{where}: a conductivity must be above 0. Give it, not its logarithm.")

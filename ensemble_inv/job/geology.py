@@ -119,7 +119,7 @@ class GeologyTable(Settings):
             require_positive(problem, image, f"geology.training_image: {source.label}")
         hard = HardData([], np.empty(0, int), np.empty(0))
         if self.hard_data is not None:
-            hard = read_hard_data(problem, self.hard_data.read(), codes)
+            hard = read_hard_data(problem, self.hard_data.read(problem.notes), codes)
         blank, is_hard = blank_field(grid.shape, codes), np.zeros(grid.shape, bool)
         blank.ravel()[hard.cells], is_hard.ravel()[hard.cells] = hard.values, True
         simulators: list[Any] = [self.simulator] * max(1, len(images))
@@ -132,8 +132,10 @@ class GeologyTable(Settings):
             simulators = [self._simulator(problem, images, at) for at in range(len(images))]
         if self.connected:
             groups = connected_groups(problem, self.connected, hard, codes)
+            barred = {code: chances == 0 for code, chances in soft_maps(problem, self.soft).items()}
             simulators = [
-                Connected(one, image, groups) for one, image in zip(simulators, images, strict=True)
+                Connected(one, image, groups, barred)
+                for one, image in zip(simulators, images, strict=True)
             ]
             for simulator in simulators:
                 _within_geology(
@@ -184,11 +186,21 @@ class GeologyTable(Settings):
             images[number],
             secondary=secondary,
             soft=soft_maps(problem, self.soft),
-            proportions=self.proportions,
+            proportions=self._shares(images, number),
             **settings.model_dump(),
         )
         _within_geology(simulator.require_fit, problem.grid.shape)
         return simulator
+
+    def _shares(self, images: Sequence[np.ndarray], number: int) -> bool | dict[int, float]:
+        """The target proportions, among the codes that one of several images has."""
+        if isinstance(self.proportions, bool) or len(images) == 1:
+            return self.proportions
+        own = {code: share for code, share in self.proportions.items() if code in images[number]}
+        return {
+            code: share * sum(self.proportions.values()) / sum(own.values())
+            for code, share in own.items()
+        }
 
     def _codes(self, problem: "Problem", images: list[np.ndarray]) -> np.ndarray | None:
         if getattr(self.simulator, "distance", None) in ("manhattan", "euclidean"):

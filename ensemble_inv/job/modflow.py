@@ -28,6 +28,10 @@ class ModelSource(Source):
         loading.require_self_contained(self.folder)
         return loading.load(self.folder, self.folder)
 
+    @property
+    def time_unit(self) -> str:
+        return str(self.loaded.simulation.tdis.time_units.get_data()).lower()
+
     def grid(self) -> Grid:
         return loading.grid_of(self.loaded.flow)
 

@@ -1,6 +1,7 @@
 """The [[observations]] tables."""
 
 import datetime
+import re
 from dataclasses import replace
 from typing import TYPE_CHECKING, Literal
 
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
     from ensemble_inv.job.problem import Problem
 
 SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400, "years": 365.25 * 86400}
+_SHORT_UNITS = {short: name for name in SECONDS for short in (name, name[:-1], name[:3])}
+_SHORT_UNITS |= {"s": "seconds", "h": "hours", "hr": "hours", "d": "days", "yr": "years"}
 
 
 class ObservationTable(TableSource):
@@ -36,15 +39,20 @@ class ObservationTable(TableSource):
     start: datetime.datetime | None = None
     """The date at which the model's time is 0, if the table has dates."""
     time_unit: Literal["seconds", "minutes", "hours", "days", "years"] | None = None
-    """The model's unit of time, if the table has dates. By default days."""
+    """The model's time unit, for dates or a heading with one. By default MODFLOW's, or days."""
 
     def build(self, problem: "Problem") -> Observations:
         roles = ("value", self.kind) if self.kind in ROLES else ("value",)
-        table, values = without_empty(problem, _long_form(problem, self.read(), roles), *roles)
+        table, values = without_empty(
+            problem, _long_form(problem, self.read(problem.notes), roles), *roles
+        )
         places = self._places(problem, table)
-        times = table.times(self.start, SECONDS[self.time_unit or "days"])
-        if self.start is not None and self.time_unit is None:
-            problem.notes.append(f"{table.title}: times count days from {self.start}.")
+        heading = table.cells.header[table.column(*roles)]
+        if self.kind == "head" and re.search("bgl|bgs|btoc|below|depth", heading.lower()):
+            raise InputError(
+                f"{table.label}: '{heading}' is a depth to water, not a head. Give the level as an "
+                "elevation: the measuring point's, less this depth."
+            )
         sigma = table.numbers(table.find("sigma"), required=self.sigma is None)
         if (sigma <= 0).any():
             where = table.where(int(np.argmax(sigma <= 0)))
@@ -60,7 +68,7 @@ class ObservationTable(TableSource):
             y=places.y,
             z=places.z,
             cell=places.cells,
-            time=times,
+            time=self._times(problem, table),
             target=np.array([own or self.target or name for own, name in targets], object),
             value=values,
             sigma=np.nan_to_num(sigma, nan=self.sigma or 1.0),
@@ -68,6 +76,26 @@ class ObservationTable(TableSource):
             place=np.array([table.where(row) for row in range(len(table))], object),
             has_sigma=~np.isnan(sigma) | (self.sigma is not None),
         )
+
+    def _times(self, problem: "Problem", table: Table) -> np.ndarray:
+        flow = problem.job.flow
+        stated = flow.model.time_unit if flow is not None and flow.model is not None else None
+        if stated in SECONDS and self.time_unit not in (None, stated):
+            raise InputError(
+                f"observations: time_unit is {self.time_unit}, and the model's {stated}."
+            )
+        unit = self.time_unit or (stated if stated in SECONDS else None)
+        times = table.times(self.start, SECONDS[unit or "days"])
+        written = _SHORT_UNITS.get(table.unit(table.find("time")))
+        if self.start is not None:
+            problem.notes.append(f"{table.title}: times count {unit or 'days'} from {self.start}.")
+        elif written and unit:
+            times *= SECONDS[written] / SECONDS[unit]
+        elif written:
+            problem.notes.append(
+                f"{table.title}: the model is taken to run in {written}. If not, set time_unit."
+            )
+        return times
 
     def _places(self, problem: "Problem", table: Table) -> Places:
         flow = problem.job.flow

@@ -6,7 +6,7 @@ import numpy as np
 
 from ensemble_inv.core.errors import InputError, suggest
 from ensemble_inv.io import Table
-from ensemble_inv.io.columns import exact
+from ensemble_inv.io.columns import exact, plain
 
 if TYPE_CHECKING:
     from ensemble_inv.job.problem import Problem
@@ -35,9 +35,8 @@ def named_sites(problem: "Problem") -> dict[str, Site]:
     """By `exact` name: the job's table of wells, then its pumping wells, then its boreholes."""
     job, sites = problem.job, dict[str, Site]()
     if job.wells is not None:
-        table = job.wells.read()
+        table = job.wells.read(problem.notes)
         table.column("name")
-        problem.notes += table.notes
         for row, site in enumerate(_own_sites(table)):
             earlier = sites.setdefault(exact(site.name), site)
             if site.name and not np.array_equal(earlier[1:], site[1:], equal_nan=True):
@@ -48,7 +47,7 @@ def named_sites(problem: "Problem") -> dict[str, Site]:
             exact(well.name or ""), Site(well.name or "", well.x, well.y, float(middle))
         )
     if job.geology is not None and job.geology.hard_data is not None:
-        table = job.geology.hard_data.read()
+        table = job.geology.hard_data.read(problem.notes)
         for site in _own_sites(table) if table.has("x") else ():
             sites.setdefault(exact(site.name), site._replace(z=np.nan))
     return {key: site for key, site in sites.items() if key and not np.isnan(site.x + site.y)}
@@ -56,21 +55,28 @@ def named_sites(problem: "Problem") -> dict[str, Site]:
 
 def _own_sites(table: Table) -> list[Site]:
     x, y = (table.numbers(table.column(axis)) for axis in "xy")
-    z, surface = table.numbers(table.find("z")), table.numbers(table.find("surface"))
-    if table.has("depth") or table.has("from"):  # beside a depth, an elevation is the ground's
-        surface, z = np.where(np.isnan(surface), z, surface), np.full(len(table), np.nan)
+    return list(map(Site, table.text(table.find("name")), x, y, *_elevations(table)))
+
+
+def _elevations(table: Table) -> tuple[np.ndarray, np.ndarray]:
+    """Of each row's point, and of the ground there."""
+    column = table.find("z")
+    z, surface = table.numbers(column), table.numbers(table.find("surface"))
+    # A log or a depth hangs from a bare elevation, if it is given no other ground.
+    if column is not None and "screen" not in plain(table.cells.header[column]):
+        surface = np.where(np.isnan(surface), z, surface)
+    if table.has("depth") or table.has("from"):
         z = surface - table.numbers(table.find("depth"))
-    return list(map(Site, table.text(table.find("name")), x, y, z, surface))
+    return z, surface
 
 
 def place_rows(problem: "Problem", table: Table, name: str | None = None) -> Places:
     """Names and coordinates, with no cells yet. `name` is for rows that have none."""
     names = [own or name or "" for own in table.text(table.find("name"))]
     points = np.full((len(table), 4), np.nan)
+    points[:, 2], points[:, 3] = _elevations(table)
     if table.has("x") or table.has("y") or not any(names):
-        points = np.array([site[1:] for site in _own_sites(table)])
-    else:
-        points[:, 2] = table.numbers(table.find("z"))
+        points[:, 0], points[:, 1] = (table.numbers(table.column(axis)) for axis in "xy")
     sites, depths = problem.sites, table.numbers(table.find("depth"))
     for row, (label, point) in enumerate(zip(names, points, strict=True)):
         site = sites.get(exact(label))
@@ -83,7 +89,7 @@ def place_rows(problem: "Problem", table: Table, name: str | None = None) -> Pla
                 f'well in a table, named atop the job by wells = "wells.csv". {known}'.strip()
             )
         if site is not None and np.isnan(point[3]):
-            point[3] = site.z if np.isnan(site.surface) else site.surface
+            point[3] = site.surface
         if np.isnan(point[2]):
             point[2] = point[3] - depths[row] if table.has("depth") else site.z if site else np.nan
     x, y, z, surface = points.T
@@ -109,7 +115,6 @@ def without_empty(problem: "Problem", table: Table, *roles: str) -> tuple[Table,
 
 
 def drop_rows(problem: "Problem", table: Table, is_empty: np.ndarray) -> Table:
-    problem.notes += table.notes
     if is_empty.all():
         raise InputError(f"{table.label}: every value is empty. Fill some in.")
     if is_empty.any():

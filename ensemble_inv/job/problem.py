@@ -67,7 +67,12 @@ class Problem:
         if self.job.reference is None:
             return None
         source = self.job.reference.facies
-        return self.grid.fit(source.read(), f"reference.facies: {source.label}")
+        truth = self.grid.fit(source.read(), f"reference.facies: {source.label}")
+        if gaps := int(np.isnan(truth[self.grid.active]).sum()):
+            raise InputError(
+                f"reference.facies: {source.label} lacks {gaps} active cells. Fill them."
+            )
+        return truth
 
     @cached_property
     def forward_model(self) -> ForwardModel:

@@ -7,6 +7,7 @@ import xarray as xr
 
 from ensemble_inv.core.observations import Observations
 from ensemble_inv.flow.model import SetupModel
+from ensemble_inv.flow.modflow.existing import ExistingModel
 from ensemble_inv.grid import Grid
 from ensemble_inv.job.problem import Problem
 from ensemble_inv.methods.stages import SPACE
@@ -61,6 +62,9 @@ def describe_setup(problem: Problem) -> xr.Dataset:
         points += [
             ("well", w.name, cell, w.values[-1]) for w in model.setup.wells for cell in w.cells
         ]
+    if problem.has("forward_model") and isinstance(model := problem.forward_model, ExistingModel):
+        ratios = {name: ratio for name, ratio in model.ratios.items() if (ratio != 1).any()}
+        setup = setup.assign({f"{name}_ratio": (SPACE, ratio) for name, ratio in ratios.items()})
     readings = problem.observations
     placed = dict(zip(readings.cell[::-1].tolist(), readings.name[::-1], strict=True))
     points += [

@@ -59,8 +59,10 @@ class GridSource(Source):
 
     @classmethod
     def _from_memory(cls, given: Any) -> Any:
-        if isinstance(given, xr.DataArray) and set(given.dims) <= set("zyx"):
-            given = from_labelled(given, "The array").values
+        if isinstance(given, xr.DataArray) and not str(given.dims[0]).startswith("dim_"):
+            given = from_labelled(given, "the array").values
+        if isinstance(given, np.ma.MaskedArray):
+            given = given.astype(float).filled(np.nan)
         if not isinstance(given, np.ndarray | xr.DataArray) or given.ndim not in (2, 3):
             raise ValueError("expected a path in quotes, or an array as (y, x) or (z, y, x)")
         return np.array(given)
@@ -87,9 +89,9 @@ class TableSource(Source, io.TableFormat):
             raise ValueError("expected a path in quotes, or a data frame")
         return given.reset_index(drop=not any(given.index.names))
 
-    def read(self) -> io.Table:
-        """The rows, under the usual column names."""
-        return io.read_table(self.file, self)
+    def read(self, notes: list[str]) -> io.Table:
+        """The rows. What is assumed in reading them, now or later, is added to `notes`."""
+        return io.read_table(self.file, self, notes)
 
     def save(self, folder: Path) -> Path:
         if isinstance(self.file, Path):

@@ -33,6 +33,13 @@ class Geology:
         """The name under which fields are stored."""
         return "value" if self.codes is None else "facies"
 
+    def heights(self, field: np.ndarray) -> np.ndarray:
+        """The active cells counted from 0, so that relative changes do not depend on codes."""
+        values = field[self.active]
+        if self.codes is not None:
+            return np.searchsorted(self.codes, values).astype(np.float32)
+        return (values - min(map(np.nanmin, self.images), default=0)).astype(np.float32)
+
     def draw(self, rng: np.random.Generator) -> tuple[np.ndarray, int]:
         """A new field, and the index of the training image that it follows."""
         image = int(rng.choice(len(self.simulators), p=self.weights))

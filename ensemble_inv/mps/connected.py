@@ -34,7 +34,7 @@ class Connected:
 
     `groups` pairs a facies code with its points, ``{name: flat cell index}``; a point may be a
     list of cells. A draw that joins them by itself is kept. Otherwise a window is left as it was,
-    and a new field gets routes from `image`.
+    and a new field gets routes from `image`. These avoid the cells that `barred` marks for a code.
     """
 
     def __init__(
@@ -42,7 +42,9 @@ class Connected:
         simulator: Simulator,
         image: ArrayLike,
         groups: Sequence[tuple[int, Mapping[str, ArrayLike]]],
+        barred: Mapping[int, np.ndarray] | None = None,
     ) -> None:
+        self._barred = barred or {}
         self._simulator, self._image = simulator, as_volume(image, "The training image")
         self._codes = np.unique(self._image)
         self._groups = [
@@ -98,7 +100,7 @@ class Connected:
     def guided_by(self, secondary: Sequence[Secondary], share: float = 1.0) -> "Connected":
         """As the wrapped simulator's."""
         guided = self._simulator.guided_by(secondary, share)  # type: ignore[attr-defined]
-        return Connected(guided, self._image, self._groups)
+        return Connected(guided, self._image, self._groups, self._barred)
 
     def holds(self, field: np.ndarray) -> bool:
         """Whether a field joins every group."""
@@ -113,7 +115,7 @@ class Connected:
         guide: np.ndarray | None,
     ) -> None:
         code, points = group
-        possible = unknown | (field == code)
+        possible = np.where(unknown, ~self._barred.get(code, np.False_), field == code)
         places = {name: np.unravel_index(cells[0], field.shape) for name, cells in points.items()}
         linked = [list(points)[rng.integers(len(points))]]
         while waiting := [name for name in points if name not in linked]:
@@ -126,7 +128,7 @@ class Connected:
             pair = f"connected: {name} and {partner}"
             if not _joined(possible, points[name], points[partner]):
                 raise InputError(
-                    f"{pair} cannot be in one body of facies {code}: inactive cells or other hard "
+                    f"{pair} cannot be in one body of facies {code}: inactive cells or other "
                     "data lie on them or between them. Take one out of the group."
                 )
             known = (field == code) & ~unknown

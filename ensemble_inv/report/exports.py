@@ -201,7 +201,11 @@ def _write_modflow(dataset: xr.Dataset, setup: xr.Dataset, path: Path) -> None:
     path.mkdir()
     names = [_field_name(dataset), *["conductivity"] * ("conductivity" in dataset)]
     for number, row in _rows(dataset, names):
-        for name, values in _conductivities(row, setup).items():
+        arrays = _conductivities(row, setup)
+        for name in ("k22", "k33"):  # as a user's own model was run
+            if f"{name}_ratio" in setup:
+                arrays.setdefault(name, arrays["k"] * setup[f"{name}_ratio"].values)
+        for name, values in arrays.items():
             cells = flipped(np.where(setup["active"].values > 0, values, 1.0))
             np.savetxt(
                 path / f"{name}_{number:04d}.txt", cells.reshape(-1, cells.shape[-1]), "%.17g"

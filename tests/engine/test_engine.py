@@ -121,6 +121,17 @@ def test_new_readings_do_not_redo_earlier_steps(undisturbed, tmp_path):
     assert fingerprints(tmp_path / "run") == fingerprints(undisturbed("enpat"))
 
 
+def test_an_extension_may_add_a_stopping_rule(undisturbed, tmp_path):
+    changes = {
+        "method.iterations": 5000,
+        "method.stop.stationarity": {"tolerance": 1, "updates": 2},
+    }
+    summary = carry_on(
+        shutil.copytree(undisturbed("bmw"), tmp_path / "run"), changes=changes
+    ).summary()
+    assert {chain["stopped_by"] for chain in summary["chains"]} == {"stationarity"}
+
+
 def test_a_change_that_would_mix_two_jobs_is_refused(undisturbed):
     for changes in ({"seed": 9}, {"method.iterations": 3}):
         with pytest.raises(InputError, match=next(iter(changes))):

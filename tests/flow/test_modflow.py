@@ -12,8 +12,10 @@ from ensemble_inv.flow.modflow.written import WrittenModel
 from ensemble_inv.flow.settings import FlowSettings
 from ensemble_inv.flow.setup import resolve
 from ensemble_inv.job.checking import check_job
+from ensemble_inv.report import export
 from tests.flow.test_physics import random_problem
 from tests.jobs import FACIES, IMAGE, solve
+from tests.pools import run_here
 
 pytestmark = pytest.mark.usefixtures("mf6")
 
@@ -34,7 +36,7 @@ def write_model(folder, mf6, layers=1, transport=False, k=None, npf=None, **solv
     simulation = packages.MFSimulation(
         sim_ws=folder, exe_name=str(mf6), continue_=True, verbosity_level=0
     )
-    packages.ModflowTdis(simulation, perioddata=[(20, 4 if transport else 1, 1)])
+    packages.ModflowTdis(simulation, perioddata=[(100, 4 if transport else 1, 1)])
     idomain = np.ones(shape, int)
     idomain[:, 0, 5] = 0
     grid = {
@@ -123,14 +125,14 @@ def test_a_users_model_gives_the_heads_of_flopy_and_is_left_untouched(tmp_path, 
 
 
 def test_concentrations_are_inverted(tmp_path, mf6):
-    places = wells(write_model(tmp_path, mf6, transport=True), [(2, 4), (5, 7), (8, 4)], time=15.0)
+    places = wells(write_model(tmp_path, mf6, transport=True), [(2, 4), (5, 7), (8, 4)], time=75.0)
     readings = {"kind": "concentration", "file": places, "sigma": 0.05}
-    job = forward_job(tmp_path, IMAGE[:10, :12] * 0 + 1, readings)
+    job = forward_job(tmp_path, np.tile(np.arange(10) // 4 == 1, (12, 1)).T, readings)
     measured = solve(job)[1]["forward"].read("simulated")[0]
-    method = {"name": "bmw", "chains": 1, "iterations": 40, "prior_members": 8}
+    method = {"name": "bmw", "chains": 1, "iterations": 60, "prior_members": 8}
     changes = {
         "method": method,
-        "geology.training_image": 1 - IMAGE,
+        "geology.training_image": IMAGE,
         "observations.0.file": places.assign(value=measured),
     }
     summary = solve(job.changed(changes))[2].summary
@@ -172,3 +174,17 @@ def test_models_that_cannot_be_inverted_are_refused_by_name(tmp_path, mf6):
     simulation.write_simulation()
     with pytest.raises(InputError, match="DISV grid"):
         check_job(forward_job(tmp_path, field))
+
+
+def test_output_folders_a_period_of_no_length_and_the_models_time_unit(tmp_path, mf6):
+    simulation = write_model(tmp_path / "model", mf6, npf={"k33": 0.5})
+    simulation.tdis.nper, simulation.tdis.time_units = 2, "hours"
+    simulation.tdis.perioddata = [(0, 1, 1), (48, 2, 1)]
+    simulation.get_model("flow").name_file.list = "output/flow.lst"
+    simulation.write_simulation()
+    table = wells(simulation, [(4, 4)] * 2).assign(date=["2024-03-01", "2024-03-02"])
+    job = forward_job(tmp_path / "model", np.ones((10, 12)), {"file": table, "start": "2024-03-01"})
+    run = run_here(job, tmp_path / "run")
+    assert run.dataset().observation_time.values.tolist() == [0, 24]
+    assert np.isfinite(run.dataset().misfit).all()
+    assert np.loadtxt(export(run, "modflow", tmp_path / "k") / "k33_0000.txt")[4, 4] == 10 / 4

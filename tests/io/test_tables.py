@@ -41,8 +41,8 @@ def test_a_workbook_is_searched_for_its_table(tmp_path):
     for row in [
         ["Survey"],
         [],
-        ["Well", "Date", "Head"],
-        ["A", datetime.datetime(2024, 3, 2, 12), 1.125],
+        ["Well", "Date", "Head", "Sigma"],
+        ["A", datetime.datetime(2024, 3, 2, 12), 1.125, "0,05"],
     ]:
         sheet.append(row)
     book.save(tmp_path / "t.xlsx")

@@ -7,11 +7,13 @@ import jsonschema
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 from ensemble_inv import InputError, Job
 from ensemble_inv.job import reference
 from ensemble_inv.job.checking import check_job, sweep_jobs
 from ensemble_inv.job.keys import parse_assignments
+from ensemble_inv.job.sources import GridSource
 from ensemble_inv.mps import channel_image
 from tests.jobs import IMAGE, WELLS, job_file, readings, small_job, solve
 
@@ -43,6 +45,13 @@ def points(**columns):
             "line 2: code 4 is not in the training image",
         ),
         ("bmw", {"geology.hard_data": points(facies="snad")}, "Did you mean 'sand'"),
+        ("bmw", {"reference.facies": np.where(WALL, 1, np.nan)}, "lacks 30 active cells"),
+        (
+            "prior",
+            {"geology.soft": [{"code": 1, "map": np.where(WALL, np.nan, 0)}]}
+            | {"geology.hard_data": WELLS[1:3].assign(facies=1), "geology.connected": [["A", "B"]]},
+            "(A and B|B and A) cannot be in one body",
+        ),
         ("bmw", {"facies.1": None}, "code 1 has no conductivity"),
         ("bmw", {"flow.fixed_head": []}, "needs a fixed head"),
         ("bmw", {"observations": []}, "needs readings"),
@@ -208,3 +217,48 @@ def test_every_example_is_valid(path):
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(tomllib.loads(path.read_text()) | {"grid": {"nx": 1, "my": 1}}, schema)
     assert all(check_job(job).method for _, job in sweep_jobs(Job.read(path))[:2])
+
+
+def heads_from(tmp_path, text, **keys):
+    (tmp_path / "t.csv").write_text(text)
+    table = {"file": tmp_path / "t.csv"} | keys
+    return check_job(small_job("enpat", {"wells": WELLS, "observations": [table]}))
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        ("Site,North field\nTime,A,B\n0.5,7,\n", {}),
+        ("name,time,head\nA,0.5,7\n#B,1,99\n", {}),
+        ("name,Time (min),head\nA,720,7\n", {"time_unit": "days"}),
+        ("Date,Level,T (°C)\n2024-03-01 12:00,7,10.5\n", {"name": "A", "start": "2024-03-01"}),
+    ],
+)
+def test_titles_comments_units_and_temperatures_are_not_readings(tmp_path, text, keys):
+    read = heads_from(tmp_path, text, **keys).observations
+    assert list(zip(read.name, read.time, read.value, strict=True)) == [("A", 0.5, 7)]
+
+
+def test_a_depth_to_water_is_refused_and_thousands_are_noted(tmp_path):
+    with pytest.raises(InputError, match="depth to water"):
+        heads_from(tmp_path, "name,time,Water level (m bgl)\nA,1,3.2\n")
+    notes = heads_from(tmp_path, "name;time;head\nA;0,5;12.345\n").notes
+    assert "t.csv: '12.345' was read as having thousands." in notes
+
+
+def test_a_log_hangs_from_the_ground_and_not_from_its_pumps_screen():
+    log = pd.DataFrame({"well": "PW", "from": [0, 1], "to": [1, 4], "facies": [0, 1]})
+    changes = {"observations": [], "reference": None, "geology.hard_data": log}
+    flat = check_job(small_job("prior", changes)).geology
+    assert flat.blank[flat.hard].tolist() == [1]
+    changes |= {"grid.nz": 6, "geology.training_image": channel_image((8, 30, 30))}
+    for ground, expected in [({}, [-1, -1, 1, 1, 1, 0]), ({"ground": 5}, [-1, 1, 1, 1, 0, -1])]:
+        changes |= {"flow.well.0.screen": [1, 3], "geology.hard_data": log.assign(**ground)}
+        geology = check_job(small_job("prior", changes)).geology
+        assert geology.blank[:, int(WELLS.y[0]), 15].tolist() == expected
+
+
+def test_rasters_in_code_keep_their_north_and_their_gaps():
+    raster = xr.DataArray([[[1, 1], [0, 0]]], {"band": [1], "y": [9, 8], "x": [0, 1]})
+    assert GridSource(file=raster).read().tolist() == [[[0, 0], [1, 1]]]
+    assert np.isnan(GridSource(file=np.ma.masked_equal([[1, 255]], 255)).read()[0, 0, 1])

@@ -8,7 +8,7 @@ from ensemble_inv import InputError, Job, metrics
 from ensemble_inv.job.checking import check_job
 from ensemble_inv.methods import diversity
 from ensemble_inv.mps import channel_image
-from tests.jobs import TRUTH, small_job, solve
+from tests.jobs import IMAGE, TRUTH, small_job, solve
 from tests.serial import walk
 
 PAPER = {
@@ -98,13 +98,14 @@ def test_a_chain_ends_as_soon_as_a_rule_holds(rule, value, holds):
     assert not any(map(holds, earlier))
 
 
-def test_stationarity_is_equation_4():
+def test_stationarity_is_equation_4_whatever_the_codes():
     rule = {
         "method.chains": 1,
         "method.iterations": 2000,
         "method.stop.stationarity": {"tolerance": 1e-3, "updates": 4},
     }
-    conclusion = solve(small_job("bmw", rule))[2]
+    rule |= {"geology": {"training_image": IMAGE + 100}, "facies.0.code": 100, "facies.1.code": 101}
+    conclusion = solve(small_job("bmw", rule | {"reference": None}))[2]
     changes = [
         abs(np.diff(v)) / v[1:]
         for v in (conclusion.groups["history"][n].values for n in ("stack_mean", "stack_variance"))

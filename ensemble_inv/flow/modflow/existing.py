@@ -45,7 +45,7 @@ class ExistingModel:
         self._starts = {HEADS: None if is_steady else flipped(flow.ic.strt.array).ravel()}
         if self._wants_transport:
             self._starts[CONCENTRATIONS] = flipped(loaded.transport[0].ic.strt.array).ravel()
-        self._ratios = {name: self._ratio(flow.npf, name) for name in ("k22", "k33")}
+        self.ratios = {name: self._ratio(flow.npf, name) for name in ("k22", "k33")}
         self._runner = running.Runner(self._prepare, program, timeout)
 
     def __call__(self, properties: Properties, /) -> np.ndarray:
@@ -72,7 +72,7 @@ class ExistingModel:
     def _run(self, properties: Properties) -> dict[str, np.ndarray]:
         """By output, the flat values at the start and at each of `times`."""
         horizontal = properties.conductivity
-        arrays = {name: horizontal * ratio for name, ratio in self._ratios.items()} | {
+        arrays = {name: horizontal * ratio for name, ratio in self.ratios.items()} | {
             "k": horizontal
         }
         if properties.vertical_conductivity is not None:
@@ -119,12 +119,14 @@ class ExistingModel:
             )
 
     def _prepare(self, scratch: Path) -> None:
-        for path in filter(Path.is_file, self._folder.rglob("*")):  # not the user's permissions
-            (scratch / path.relative_to(self._folder)).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(path, scratch / path.relative_to(self._folder))
+        for path in sorted(self._folder.rglob("*")):  # content only, not the user's permissions
+            copy = scratch / path.relative_to(self._folder)
+            copy.mkdir() if path.is_dir() else shutil.copyfile(path, copy)
+        for output in loading.output_files(scratch):  # a remote run folder keeps no empty folder
+            output.parent.mkdir(parents=True, exist_ok=True)
         _, flow, transport = loading.load(scratch, self._folder)
         flow.simulation_data.float_precision, flow.simulation_data.float_characters = 16, 24
-        for name in ("k", *self._ratios):
+        for name in ("k", *self.ratios):
             array = getattr(flow.npf, name)
             if array.has_data() and array.supports_layered():
                 array.set_data(1.0)

@@ -4,6 +4,7 @@ import contextlib
 import io
 import re
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -59,14 +60,24 @@ def load(folder: Path, label: Path) -> Loaded:
     return Loaded(simulation, flow, [one for one in models if one.model_type.startswith("gwt")])
 
 
-def require_self_contained(folder: Path) -> None:
-    """A path out of the folder would be missing in our copy, or be written to by every worker."""
+def _input_texts(folder: Path) -> Iterator[tuple[Path, bytes]]:
     for path in filter(Path.is_file, sorted(folder.rglob("*"))):
         with path.open("rb") as file:
             start = file.read(20_000)
-        if not re.search(rb"(?im)\A(?:\s*(?:#|!|//).*\n)*\s*BEGIN\s", start):
-            continue
-        text = path.read_bytes()
+        if re.search(rb"(?im)\A(?:\s*(?:#|!|//).*\n)*\s*BEGIN\s", start):
+            yield path, path.read_bytes()
+
+
+def output_files(folder: Path) -> list[Path]:
+    """What a self-contained simulation says that it writes."""
+    pattern = re.compile(rb"""(?im)^[^#!\n]*\b(?:FILEOUT|LIST)[ \t]+['"]?([^\s'"]+)""")
+    names = (name for _, text in _input_texts(folder) for name in pattern.findall(text))
+    return [folder / name.decode(errors="replace") for name in names]
+
+
+def require_self_contained(folder: Path) -> None:
+    """A path out of the folder would be missing in our copy, or be written to by every worker."""
+    for path, text in _input_texts(folder):
         for mention in _NAMES_A_FILE.finditer(text):
             if outside := _LEAVES_FOLDER.search(mention[1]):
                 line = text.count(b"\n", 0, mention.start()) + 1

@@ -55,8 +55,10 @@ def _first_field(problem: Problem, source: GridSource) -> np.ndarray:
     geology, label = problem.geology, f"method.start: {source.label}"
     given = problem.grid.fit(source.read(), label)
     unknown = np.isnan(given) if geology.codes is None else ~np.isin(given, geology.codes)
+    for image in geology.images if geology.codes is not None else ():
+        unknown |= ~np.isin(given, np.unique(image))
     faults = {
-        "is not a value of the image": unknown,
+        "is not a value of every image": unknown,
         "contradicts a borehole": geology.hard & (given != geology.blank),
     }
     for fault, cells in faults.items():

@@ -86,7 +86,9 @@ class _ComparisonTable(MethodTable):
                 f"Method '{self.name}' needs method.head_map, or [[observations]] of head in at "
                 "least 3 cells to interpolate one from."
             )
-        problem.notes.append(f"The head map is interpolated from {len(cells)} wells.")
+        problem.notes.append(
+            f"The head map passes exactly through {len(cells)} wells, whatever their sigma."
+        )
         return MeasuredHeads(
             np.bincount(which, readings.value[is_head]) / np.bincount(which), cells, fixed
         )

@@ -56,6 +56,10 @@ class EnpatTable(EnpatSettings, MethodTable):
             raise InputError(
                 "observations: EnPAT matches heads or drawdowns at one time, not both."
             )
+        if np.ptp(readings.precision[usable]):
+            problem.notes.append(
+                "EnPAT's updates trust all readings alike, whatever their weight or sigma."
+            )
         if len(steps) > MANY_STEPS:
             problem.notes.append(
                 f"{len(steps)} updates may collapse the ensemble: see method.assimilate_every."

@@ -8,6 +8,7 @@ import xarray as xr
 
 from ensemble_inv.methods import diversity
 from ensemble_inv.methods.bmw.sampler import OUTCOMES, BmwSampler
+from ensemble_inv.methods.geology import Geology
 from ensemble_inv.methods.members import unstack
 from ensemble_inv.methods.stages import Conclusion, Results, Table
 from ensemble_inv.methods.statistics import counted, describe_members, describe_prior
@@ -62,7 +63,7 @@ def conclude(sampler: BmwSampler, results: Results) -> Conclusion:
         summary["distinct_members"] = diversity.count_distinct(sample, prior)
         summary["r_hat"] = mixing.r_hat
         summary["effective_sample_size"] = float(np.minimum(mixing.effective_size, len(members)))
-        history = history.merge(_stack_moments(members, geology.variable, geology.active))
+        history = history.merge(_stack_moments(members, geology))
     conclusion = Conclusion({"history": history, "statistics": maps}, summary)
     _judge_fit(sampler, conclusion)
     if len(members):
@@ -88,15 +89,15 @@ def trace_history(trace: Table) -> xr.Dataset:
     return history
 
 
-def _stack_moments(members: Table, variable: str, active: np.ndarray) -> xr.Dataset:
+def _stack_moments(members: Table, geology: Geology) -> xr.Dataset:
     """Equation 4's average and variance of each chain's mean field, as its stack grows."""
     chains, moments = members.read("chain"), []
-    fields = (field for block in members.blocks(variable) for field in block)
-    total, count = np.zeros(np.count_nonzero(active)), 0
+    fields = (field for block in members.blocks(geology.variable) for field in block)
+    total, count = np.zeros(np.count_nonzero(geology.active)), 0
     for member, field in enumerate(fields):
         if member and chains[member] != chains[member - 1]:
             total, count = 0 * total, 0
-        total, count = total + field[active], count + 1
+        total, count = total + geology.heights(field), count + 1
         moments.append((total.mean() / count, total.var() / count**2))
     mean, variance = np.transpose(moments)
     return xr.Dataset({"stack_mean": ("member", mean), "stack_variance": ("member", variance)})
@@ -141,6 +142,11 @@ def _judge_fit(sampler: BmwSampler, conclusion: Conclusion) -> None:
     ):
         warnings.append(
             "Some readings have no sigma, so an error of 1 was taken to be a fit. Give their sigma."
+        )
+    if summary["mode"] == "posterior" and len(sampler.geology.simulators) > 1:
+        warnings.append(
+            "A chain keeps the training images that it began with, so the readings have not "
+            "changed the images' weights. Compare the misfits by 'image', or run each alone."
         )
     stops = Counter(chain["stopped_by"] for chain in chains if chain["stopped_by"] != "iterations")
     verdict += [f"{counted(count, 'chain')} ended by stop.{rule}." for rule, count in stops.items()]

@@ -98,9 +98,8 @@ class BmwSampler:
             "chances": np.array([self.windows.thresholds(row) for row in merits]),
             "gaps": temperature.first_gaps(rungs, len(self.physics.observations)),
             "matching": self._matching(models[0][self.geology.variable]),
+            "stack_sum": np.zeros(np.count_nonzero(self.geology.active), np.float32),
         }
-        if self.settings.stop.stationarity:
-            state["stack_sum"] = np.zeros(np.count_nonzero(self.geology.active))
         return self._conclude(state, trials, trials[0].outcome, np.nan, True)
 
     def propose(self, chain: int, state: Row, ahead: int) -> Proposal:
@@ -318,13 +317,12 @@ class BmwSampler:
 
     def _count_member(self, state: Row) -> None:
         earlier, state["stacked"] = int(state["stacked"]), state["stacked"] + 1
+        total = state["stack_sum"]  # kept even with no rule, since an extension may add one
+        state["stack_sum"] = total + self.geology.heights(state[self.geology.variable][0])
         if (rule := self.settings.stop.stationarity) is None:
             return
-        before = state["stack_sum"] / max(1, earlier)
-        state["stack_sum"] = (
-            state["stack_sum"] + state[self.geology.variable][0][self.geology.active]
-        )
-        now = state["stack_sum"] / (earlier + 1)
+        before = total.astype(float) / max(1, earlier)
+        now = state["stack_sum"].astype(float) / (earlier + 1)
         moments = [(before.mean(), now.mean()), (before.var(), now.var())]
         is_calm = earlier and any(
             abs(new - old) <= rule.tolerance * abs(new) for old, new in moments
