@@ -2,6 +2,7 @@
 
 import codecs
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -14,10 +15,13 @@ _MARKS = [  # UTF-32's little-endian mark opens with UTF-16's
     ((codecs.BOM_UTF8,), "utf-8"),
 ]
 _AS_WINDOWS = "ensemble_inv.cp1252"
-codecs.register_error(
-    _AS_WINDOWS,
-    lambda error: (error.object[error.start : error.end].decode("cp1252", "replace"), error.end),  # type: ignore[attr-defined]
-)
+
+
+def _as_windows(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_AS_WINDOWS, _as_windows)
 
 
 def require_file(path: Path) -> None:

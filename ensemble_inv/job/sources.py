@@ -62,7 +62,7 @@ class GridSource(Source):
         if isinstance(given, xr.DataArray) and not str(given.dims[0]).startswith("dim_"):
             given = from_labelled(given, "the array").values
         if isinstance(given, np.ma.MaskedArray):
-            given = given.astype(float).filled(np.nan)
+            given = np.ma.filled(given.astype(float), np.nan)
         if not isinstance(given, np.ndarray | xr.DataArray) or given.ndim not in (2, 3):
             raise ValueError("expected a path in quotes, or an array as (y, x) or (z, y, x)")
         return np.array(given)

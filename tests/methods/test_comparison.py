@@ -59,10 +59,19 @@ def test_the_cmm_stops_when_it_no_longer_gains():
 
 @pytest.mark.parametrize(
     "changes",
-    [{}, SURVEY, {"method.boundary_threshold": 0.2}, {"geology.training_image": IMAGE[:60, :26]}],
+    [{}, {"method.boundary_threshold": 0.2}, {"geology.training_image": IMAGE[:60, :26]}],
 )
 def test_the_hybrid_places_channels_better_than_the_prior(changes):
     summary = solve(
         small_job("hybrid", {"method.members": 30, "geology.hard_data": None} | changes)
     )[2].summary
     assert summary["jaccard"] > 1.15 * summary["prior"]["jaccard"]
+
+
+def test_a_survey_stands_in_for_the_head_map():
+    mapped, surveyed = (
+        solve(small_job("hybrid", one))[2].groups["statistics"] for one in ({}, SURVEY)
+    )
+    assert np.abs(surveyed.head_map - mapped.head_map).mean() < 0.005
+    estimates = [np.log(one.first_estimate.values.ravel()) for one in (mapped, surveyed)]
+    assert np.corrcoef(estimates)[0, 1] > 0.8
