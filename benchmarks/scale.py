@@ -16,7 +16,7 @@ def member(
 ) -> float:
     simulator = kind(channel_image(image))
     simulator.simulate(grid)
-    return min(timed(lambda: simulator.simulate(grid, 1)) for _ in range(3))
+    return min(timed(lambda: simulator.simulate(grid, 1)) for _ in range(2))
 
 
 def flow_run(*shape: int) -> float:

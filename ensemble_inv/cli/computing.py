@@ -1,5 +1,6 @@
 """The commands that compute: run, resume, extend and submit."""
 
+import gc
 import subprocess
 import sys
 import tempfile
@@ -110,8 +111,12 @@ def submit(
 def _cluster(workers: int | None, scheduler: str | None, dashboard: int | None) -> "Cluster":
     if scheduler is None:
         preload_workers()
-    from ensemble_inv.engine.cluster import Cluster
-
+    gc.disable()  # imports make no garbage, and collecting it takes a fifth of their time
+    try:
+        from ensemble_inv.engine.cluster import Cluster
+    finally:
+        gc.freeze()
+        gc.enable()
     return Cluster(None, scheduler, workers, dashboard)
 
 

@@ -11,6 +11,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import dask
 import psutil
@@ -33,6 +34,10 @@ LOCAL_CONFIG = {
     "distributed.admin.tick.limit": "1000h",
     "distributed.admin.low-level-log-length": 100,
 }
+NO_PAGES: dict[str, Any] = {
+    f"distributed.{role}.http.routes": [] for role in ("scheduler", "worker")
+}
+"""Dask's web pages take half a second to import."""
 
 
 @dataclass(frozen=True)
@@ -120,7 +125,8 @@ def _local(workers: int, dashboard: int | None) -> Iterator[Client]:
     scratch = tempfile.TemporaryDirectory(
         prefix="ensemble-inv-", dir=os.environ.get(SCRATCH_VARIABLE), ignore_cleanup_errors=True
     )
-    with scratch, dask.config.set(LOCAL_CONFIG), _script_hidden(), _quiet():
+    pages = {} if dashboard is not None else NO_PAGES
+    with scratch, dask.config.set(LOCAL_CONFIG | pages), _script_hidden(), _quiet():
         warnings.filterwarnings("ignore", "Setting `dashboard` is discouraged")
         cluster = LocalCluster(
             n_workers=workers,

@@ -56,4 +56,8 @@ def mixing(sample: np.ndarray, chains: np.ndarray) -> Mixing:
     between = np.var([half.mean(axis=0) for half in halves], axis=0, ddof=1).sum()
     total = within * (length - 1) / length + between
     with np.errstate(divide="ignore"):
-        return Mixing(float(np.sqrt(total / within)), float(len(halves) * total / between))
+        size = len(halves) * total / between
+        if len(runs) > 1:  # the halves of a chain that has not mixed are not two members
+            apart = np.var([run.mean(axis=0) for run in runs], axis=0, ddof=1).sum()
+            size = min(size, len(runs) * total / apart)
+        return Mixing(float(np.sqrt(total / within)), float(size))

@@ -1,6 +1,7 @@
 """What both simulators do before and after their kernels: check, encode and decode."""
 
 import copy
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -16,6 +17,7 @@ from ensemble_inv.mps.lattice import UNKNOWN, continuity
 from ensemble_inv.mps.repair import Specks
 
 MAX_FACIES = 32
+_PLANNING = threading.Lock()
 
 
 def facies_codes(image: np.ndarray) -> np.ndarray | None:
@@ -164,7 +166,9 @@ class ImageSimulator(ABC):
     def _plan(self, shape: tuple[int, ...]) -> Any:
         if shape not in self._plans:
             self.require_fit(shape)
-            self._plans[shape] = self._make_plan(shape)
+            with _PLANNING:  # or each thread of a worker would make its own
+                if shape not in self._plans:
+                    self._plans[shape] = self._make_plan(shape)
         return self._plans[shape]
 
     def _stretch(self, step: np.ndarray) -> np.ndarray:

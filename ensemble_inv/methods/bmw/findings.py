@@ -113,7 +113,7 @@ def _judge_fit(sampler: BmwSampler, conclusion: Conclusion) -> None:
         summary["fit"] = bool(median < threshold)
         verdict.append(
             f"The readings are {'' if summary['fit'] else 'not '}fitted within their errors: the "
-            f"median misfit is {median:.3g} (prior: {prior:.3g}), and noise alone explains up to "
+            f"median misfit is {median:.3g} (prior: {prior:.4g}), and noise alone explains up to "
             f"{threshold:.3g}."
         )
         if not summary["fit"]:
@@ -122,7 +122,7 @@ def _judge_fit(sampler: BmwSampler, conclusion: Conclusion) -> None:
         summary["fit"] = True
         verdict.append(
             f"The readings are fitted: {fitting} of {counted(len(chains), 'chain')} got under the "
-            f"misfit of {threshold:.3g}. The best is {best:.3g}; the prior's median is {prior:.3g}."
+            f"misfit of {threshold:.3g}. The best is {best:.3g}; the prior's median is {prior:.4g}."
         )
         if fitting < len(chains):
             warnings.append(
