@@ -11,7 +11,7 @@ demo: .venv/installed
 
 # The second run catches a kernel that strays outside an array, which numba does not check.
 test: .venv/installed-dev
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal --durations 12
 	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile -m kernel
 
 lint: .venv/installed-dev

@@ -1,6 +1,5 @@
 """The commands that compute: run, resume, extend and submit."""
 
-import gc
 import subprocess
 import sys
 import tempfile
@@ -111,12 +110,9 @@ def submit(
 def _cluster(workers: int | None, scheduler: str | None, dashboard: int | None) -> "Cluster":
     if scheduler is None:
         preload_workers()
-    gc.disable()  # imports make no garbage, and collecting it takes a fifth of their time
-    try:
-        from ensemble_inv.engine.cluster import Cluster
-    finally:
-        gc.freeze()
-        gc.enable()
+    import ensemble_inv.engine.warm  # noqa: F401
+    from ensemble_inv.engine.cluster import Cluster
+
     return Cluster(None, scheduler, workers, dashboard)
 
 

@@ -21,7 +21,7 @@ def preload_workers() -> None:
         return
     from multiprocessing import forkserver
 
-    multiprocessing.set_forkserver_preload(["ensemble_inv.engine.tasks", "scipy.linalg"])
+    multiprocessing.set_forkserver_preload(["ensemble_inv.engine.warm", "scipy.linalg"])
     # An ignored signal stays ignored in children: Ctrl-C is for the driver alone.
     handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
     try:
