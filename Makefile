@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DEMO ?= runs/demo
 
-.PHONY: demo test lint bench peers pins reference
+.PHONY: demo test test-long lint bench peers pins reference
 
 demo: .venv/installed
 	test -e $(DEMO)/job.toml || $(BIN)/ensemble-inv example bmw $(DEMO)
@@ -11,8 +11,12 @@ demo: .venv/installed
 
 # The second run catches a kernel that strays outside an array, which numba does not check.
 test: .venv/installed-dev
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal --durations 12
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile -m kernel
+
+# Also every chain of the acceptance cases, the image's install, and SLURM with stand-ins.
+test-long:
+	ENSEMBLE_INV_LONG_TESTS=1 $(MAKE) test
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -83,7 +83,7 @@ def sleeping(seconds: float):
 
 
 def rows() -> Iterator[Row]:
-    for part in (start_up, two_workers, many_threads, speculation):
+    for part in (start_up, two_workers, many_threads, bytes_moved, speculation):
         yield from part()
 
 
@@ -175,6 +175,22 @@ def many_threads() -> Iterator[Row]:
             "",
             "",
         )
+
+
+class Stripes:
+    """A simulator that costs next to nothing."""
+
+    def fill(self, field, unknown, rng):
+        return np.broadcast_to(rng.integers(2, size=field.shape[-1], dtype="i1"), field.shape)
+
+
+def bytes_moved() -> Iterator[Row]:
+    changes = {"grid": {"nx": 1000, "ny": 1000}, "geology": {"simulator": Stripes()}}
+    changes |= {"observations": [], "reference": None, "method.members": 400}
+    watch = timed_stage(small_job("prior", changes), Cluster(workers=1), "Drawing prior members")[0]
+    yield Row(
+        "Members of 1 MB through driver and store", f"{400 / watch.seconds:.0f} MB/s", "", "", ""
+    )
 
 
 def speculation() -> Iterator[Row]:

@@ -13,6 +13,10 @@ def unavailable(reason):
     (pytest.fail if os.environ.get("ENSEMBLE_INV_SKIP_NOTHING") else pytest.skip)(reason)
 
 
+LONG = bool(os.environ.get("ENSEMBLE_INV_LONG_TESTS"))
+long_test = pytest.mark.skipif(not LONG, reason="ENSEMBLE_INV_LONG_TESTS is not set")
+
+
 def from_environment(variable):
     if not os.environ.get(variable):
         unavailable(f"{variable} is not set")

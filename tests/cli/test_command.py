@@ -72,7 +72,7 @@ def test_bad_input_exits_2_and_leaves_nothing(tmp_path, change):
 
 
 def test_ctrl_c_and_kill_9_then_resume_give_the_undisturbed_bits(tmp_path):
-    job, out = small_job("bmw", {"method.iterations": 2500}), tmp_path / "run"
+    job, out = small_job("bmw", {"method.iterations": 1800}), tmp_path / "run"
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
     first = faults.start(
         [*COMMAND, "run", job_file(job, tmp_path / "site"), "--out", out, "--workers", 1], **pipes

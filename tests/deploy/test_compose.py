@@ -14,7 +14,7 @@ import yaml
 
 from ensemble_inv.store import RunFolder
 from tests import faults
-from tests.conftest import unavailable
+from tests.conftest import long_test, unavailable
 
 ROOT = Path(__file__).parents[2]
 STEPS = re.findall(r"(?m)^([A-Z]+) (.*)", (ROOT / "deploy/Dockerfile").read_text())
@@ -60,9 +60,8 @@ def build_image(folder):
     return environment | {"PATH": f"{folder}/venv/bin:{os.environ['PATH']}"}
 
 
+@long_test
 def test_the_services_run_and_resume_the_example_in_the_images_install(services, tmp_path):
-    if not os.environ.get("ENSEMBLE_INV_INSTALL_TESTS"):
-        unavailable("ENSEMBLE_INV_INSTALL_TESTS is not set")
     environment, results = build_image(tmp_path / "image"), tmp_path / "results"
     ports = {port: str(faults.free_port()) for port in ("8786", "8787", "8790")}
     results.mkdir()

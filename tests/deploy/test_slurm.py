@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ensemble_inv.store import RunFolder
 from tests import faults
+from tests.conftest import long_test
 from tests.jobs import job_file, small_job
 
 STAND_INS = {
@@ -22,6 +23,7 @@ echo "Submitted batch job $!"
 }
 
 
+@long_test
 def test_a_job_at_its_wall_time_is_resubmitted_and_resumes(tmp_path):
     folder = shutil.copytree(Path(__file__).parents[2] / "deploy/slurm", tmp_path / "slurm")
     for name, script in STAND_INS.items():

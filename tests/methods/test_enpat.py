@@ -8,7 +8,7 @@ from ensemble_inv.methods.enpat.update import Update
 from ensemble_inv.methods.geology import Geology
 from ensemble_inv.mps.base import blank_field
 from ensemble_inv.mps.lattice import UNKNOWN
-from tests.jobs import IMAGE, TRUTH, small_job, solve
+from tests.jobs import IMAGE, TRUTH, WELLS, small_job, solve
 
 RADIUS = 4
 
@@ -83,7 +83,8 @@ def test_every_cell_is_copied_from_a_best_candidate(shape, codes, threshold):
 
 
 def test_heads_bring_the_ensemble_nearer_the_truth_and_only_through_pilot_points():
-    problem, results, conclusion = solve(small_job("enpat", {"method.members": 200}))
+    changes = {"method.members": 200, "geology.hard_data": WELLS[1:2].assign(facies=0)}
+    problem, results, conclusion = solve(small_job("enpat", changes))
     summary, hard = conclusion.summary, problem.geology.hard
     assert summary["forecast_error"] < 0.7 * summary["prior"]["forecast_error"]
     assert summary["aae"] == pytest.approx(
@@ -91,7 +92,7 @@ def test_heads_bring_the_ensemble_nearer_the_truth_and_only_through_pilot_points
     )
     assert summary["aes"] == pytest.approx(results["posterior"].read("facies").var(axis=0).mean())
     assert (results["posterior"].read("facies")[:, hard] == TRUTH[hard[0]]).all()
-    blind = solve(small_job("enpat", {"method.members": 200, "method.pilot_points": 0}))[2].summary
+    blind = solve(small_job("enpat", changes | {"method.pilot_points": 0}))[2].summary
     assert blind["forecast_error"] > 1.4 * summary["forecast_error"]
 
 

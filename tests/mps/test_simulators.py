@@ -108,7 +108,9 @@ def test_points_stay_connected_through_every_window(kind):
     for field in fields:
         assert len({metrics.label_bodies(field)[cell] for cell in cells.values()} - {0}) == 1
         assert all(field[cell] == 1 for cell in cells.values())
-    assert np.mean([metrics.foreign_pattern_share(field, IMAGE) for field in fields[:6]]) < 0.03
+    # A carved line would be one cell wide; a borrowed route lies in channels like the image's.
+    wide = [ndimage.binary_opening(field, np.ones((2, 2))).sum() / field.sum() for field in fields]
+    assert np.mean(wide[:6]) > 0.97
 
 
 def test_points_that_no_lens_can_join_are_named():
