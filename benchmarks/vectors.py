@@ -11,7 +11,7 @@ from ensemble_inv.methods.enpat import search
 from ensemble_inv.mps import levels, repair, scanning
 from tests.jobs import small_job, solve
 
-KERNELS = [levels.draw_nodes, repair.erase_foreign, scanning.scan, equations._conduct]
+KERNELS = [levels.draw_nodes, repair.erase_foreign, scanning.sample_cells, equations._conduct]
 KERNELS += [multifrontal._factor, multifrontal._substitute, search.rebuild]
 
 
