@@ -167,6 +167,12 @@ class Grid:
         return "Correct the coordinates, or the grid's size and origin."
 
 
+def mean_by_cell(cells: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct cells in increasing order, and the mean of the values in each."""
+    distinct, which = np.unique(cells, return_inverse=True)
+    return distinct, np.bincount(which, values) / np.bincount(which)
+
+
 def _sizes(given: ArrayLike, count: int, axis: str) -> np.ndarray:
     sizes = np.asarray(given, dtype=float)
     if sizes.shape not in [(), (count,)] or not (np.isfinite(sizes) & (sizes > 0)).all():

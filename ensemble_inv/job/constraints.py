@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from ensemble_inv.core.errors import InputError, suggest
 from ensemble_inv.core.settings import Settings
+from ensemble_inv.grid import mean_by_cell
 from ensemble_inv.io.columns import exact
 from ensemble_inv.job.boreholes import HardData
 from ensemble_inv.job.places import locate_rows, without_empty
@@ -60,8 +61,8 @@ def soft_maps(problem: "Problem", tables: Sequence[SoftTable]) -> dict[int, np.n
             if (wrong := (chances < 0) | (chances > 1)).any():
                 where = table.where(int(np.argmax(wrong)))
                 raise InputError(f"{where}: a probability is from 0 to 1. Give no percentages.")
-            cells, which = np.unique(locate_rows(problem, table).cells, return_inverse=True)
-            own.ravel()[cells] = np.bincount(which, chances) / np.bincount(which)
+            cells, means = mean_by_cell(locate_rows(problem, table).cells, chances)
+            own.ravel()[cells] = means
     return maps
 
 

@@ -14,6 +14,7 @@ from ensemble_inv.flow.properties import (
     LogNormal,
     Variogram,
 )
+from ensemble_inv.grid import mean_by_cell
 from ensemble_inv.job.places import locate_rows, without_empty
 from ensemble_inv.job.sources import TableSource
 
@@ -89,8 +90,8 @@ def _log_normal(problem: "Problem", facies: FaciesTable) -> LogNormal | None:
     if (values <= 0).any():
         where = table.where(int(np.argmax(values <= 0)))
         raise InputError(f"{where}: a conductivity must be above 0. Give it, not its logarithm.")
-    cells, which = np.unique(locate_rows(problem, table).cells, return_inverse=True)
-    departures = np.bincount(which, np.log10(values / facies.conductivity)) / np.bincount(which)
+    logarithms = np.log10(values / facies.conductivity)
+    cells, departures = mean_by_cell(locate_rows(problem, table).cells, logarithms)
     return LogNormal(problem.grid, variogram, cells, departures)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ensemble_inv.core.observations import Observations
-from ensemble_inv.methods.comparison import Comparison, MeasuredHeads, inner_cells, root_mean_square
+from ensemble_inv.methods.comparison import Comparison, MeasuredHeads, inner_cells
 from ensemble_inv.methods.stages import (
     SPACE,
     Batch,
@@ -20,7 +20,7 @@ from ensemble_inv.methods.stages import (
     Stage,
     Step,
 )
-from ensemble_inv.methods.statistics import counted
+from ensemble_inv.methods.statistics import counted, root_mean_square
 
 
 @dataclass(frozen=True, eq=False)

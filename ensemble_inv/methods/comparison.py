@@ -117,8 +117,3 @@ def inner_cells(active: np.ndarray, margin: int) -> np.ndarray:
     inner = np.zeros_like(active)
     inner[:, margin : active.shape[1] - margin, margin : active.shape[2] - margin] = True
     return inner & active
-
-
-def root_mean_square(gaps: np.ndarray) -> float:
-    known = gaps[~np.isnan(gaps)]
-    return float(np.sqrt(np.mean(known**2))) if len(known) else np.nan

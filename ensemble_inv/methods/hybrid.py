@@ -13,7 +13,7 @@ from ensemble_inv import metrics
 from ensemble_inv.core.errors import ForwardError
 from ensemble_inv.core.streams import stream
 from ensemble_inv.methods import diversity
-from ensemble_inv.methods.comparison import Comparison, MeasuredHeads, inner_cells, root_mean_square
+from ensemble_inv.methods.comparison import Comparison, MeasuredHeads, inner_cells
 from ensemble_inv.methods.geology import Geology
 from ensemble_inv.methods.members import evaluate_members, prior_stage, stack
 from ensemble_inv.methods.physics import Physics
@@ -28,7 +28,7 @@ from ensemble_inv.methods.stages import (
     Stage,
     Table,
 )
-from ensemble_inv.methods.statistics import counted, describe_members
+from ensemble_inv.methods.statistics import counted, describe_members, root_mean_square
 from ensemble_inv.mps import Secondary
 
 MOST_PATCHES_ACROSS = 3

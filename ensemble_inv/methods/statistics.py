@@ -55,6 +55,11 @@ def moments(blocks: Iterable[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     return np.where(count, mean, np.nan), np.where(count, squares / np.maximum(count, 1), np.nan)
 
 
+def root_mean_square(gaps: np.ndarray) -> float:
+    known = gaps[~np.isnan(gaps)]
+    return float(np.sqrt(np.mean(known**2))) if len(known) else np.nan
+
+
 def describe_misfits(misfits: np.ndarray) -> dict[str, float]:
     """The best, median and worst of the members that could be solved."""
     solved = misfits[np.isfinite(misfits)]

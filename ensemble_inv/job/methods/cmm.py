@@ -8,6 +8,7 @@ from pydantic import Field, PositiveFloat
 from ensemble_inv.core.errors import InputError
 from ensemble_inv.core.protocols import HeadModel
 from ensemble_inv.flow.model import SetupModel
+from ensemble_inv.grid import mean_by_cell
 from ensemble_inv.job.facies import build_properties, most_conductive
 from ensemble_inv.job.methods.base import MethodTable
 from ensemble_inv.job.problem import Problem
@@ -80,7 +81,7 @@ class _ComparisonTable(MethodTable):
                 raise InputError(f"{label} is flat, so it has no gradient to compare.")
             return MeasuredHeads(heads, None, fixed)
         is_head = readings.kind == "head"
-        cells, which = np.unique(readings.cell[is_head], return_inverse=True)
+        cells, means = mean_by_cell(readings.cell[is_head], readings.value[is_head])
         if len(cells) < 3:
             raise InputError(
                 f"Method '{self.name}' needs method.head_map, or [[observations]] of head in at "
@@ -89,9 +90,7 @@ class _ComparisonTable(MethodTable):
         problem.notes.append(
             f"The head map passes exactly through {len(cells)} wells, whatever their sigma."
         )
-        return MeasuredHeads(
-            np.bincount(which, readings.value[is_head]) / np.bincount(which), cells, fixed
-        )
+        return MeasuredHeads(means, cells, fixed)
 
     def _margin(self, problem: Problem) -> int:
         shortest = min(problem.grid.shape[1:])

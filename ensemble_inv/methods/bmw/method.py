@@ -20,6 +20,7 @@ from ensemble_inv.methods.stages import (
     Stage,
     Table,
 )
+from ensemble_inv.methods.statistics import root_mean_square
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,8 +72,7 @@ class Bmw:
                     self._heads(row[self.sampler.geology.variable], row.get("conductivity"))
                     - self._reference_heads
                 )
-                known = gaps[~np.isnan(gaps)]
-                row["head_rmse"] = np.sqrt(np.mean(known**2)) if len(known) else np.float64(np.nan)
+                row["head_rmse"] = np.float64(root_mean_square(gaps))
         return self._published(rows, chains)
 
     def _stack(

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from ensemble_inv.core.errors import ForwardError
 from ensemble_inv.core.streams import stream
+from ensemble_inv.grid import mean_by_cell
 from ensemble_inv.methods.enpat import findings
 from ensemble_inv.methods.enpat.settings import EnpatSettings
 from ensemble_inv.methods.enpat.update import Update, resolution_of
@@ -53,10 +54,7 @@ class Enpat:
             readings.precision,
             self.physics.head_model.times,
         )
-        prior = prior_stage(geology, self.physics, self.seed, count)
-        yield MemberStage(
-            prior.name, prior.label, count, prior.compute, "prior", version=everything
-        )
+        yield replace(prior_stage(geology, self.physics, self.seed, count), version=everything)
         latest, version = "prior", ""
         for number, step in enumerate(self.steps, 1):
             # A step stays valid for as long as the readings up to it do.
@@ -113,8 +111,7 @@ class Enpat:
 
     def _update(self, fields: Table, forecast: Table, step: Assimilation) -> Update:
         readings = self.physics.observations
-        cells, which = np.unique(readings.cell[step.rows], return_inverse=True)
-        values = np.bincount(which, readings.value[step.rows]) / np.bincount(which)
+        cells, values = mean_by_cell(readings.cell[step.rows], readings.value[step.rows])
         ensemble = fields.read(self.geology.variable), forecast.read("forecast")
         sigmas = readings.sigma[step.rows][readings.has_sigma[step.rows]]
         resolution = resolution_of(readings.value[step.rows], sigmas)
