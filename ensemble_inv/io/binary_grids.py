@@ -28,9 +28,12 @@ def read_png(path: Path, request: Request) -> RawGrid:
     with path.open("rb") as file:
         require_possible(path, np.frombuffer(file.read(24)[16:], ">u4").tolist())
     with Image.open(path) as picture:
-        pixels = np.asarray(picture).astype(float)
+        pixels = np.asarray(picture)
         if picture.has_transparency_data:
-            pixels[np.asarray(picture.convert("RGBA"))[..., 3] == 0] = np.nan
+            is_clear = np.asarray(picture.convert("RGBA").getchannel("A")) == 0
+            if is_clear.any():
+                pixels = pixels.astype(np.float32)  # which holds 16 bits exactly
+                pixels[is_clear] = np.nan
     if pixels.ndim == 3 and request.variable is not None:
         names = ["1"] if pixels.shape[2] < 3 else ["1", "2", "3"]
         pixels = pixels[..., choose_variable(path, names, request.variable)]

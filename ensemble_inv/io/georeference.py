@@ -65,7 +65,7 @@ def place(values: np.ndarray, transform: Transform) -> RawGrid:
         values = np.flip(values, -1)
     if dy < 0:
         values = np.flip(values, -2)
-    return RawGrid(values, spacing=(abs(dx), abs(dy), 1), corner=corner)
+    return RawGrid(values, spacing=(abs(dx), abs(dy), None), corner=corner)
 
 
 def _along_own_axes(values: np.ndarray, transform: Transform) -> RawGrid:
@@ -79,4 +79,4 @@ def _along_own_axes(values: np.ndarray, transform: Transform) -> RawGrid:
         "If they do not, warp the raster, as gdalwarp does."
     )
     values = np.flip(values, -2) if transform.pixel_area < 0 else values
-    return RawGrid(values, spacing=(width, height, 1), notes=[note])
+    return RawGrid(values, spacing=(width, height, None), notes=[note])

@@ -41,7 +41,8 @@ def read_grid(
 
     The format is told from the content. Whole numbers come as integers, unless a cell is
     missing, which is NaN. If something was guessed, or the file says something that is not
-    used, the attribute "notes" lists it.
+    used, the attribute "notes" lists it. A coordinate has the attribute "cell_size" if the file
+    states one along it.
 
     Parameters
     ----------
@@ -58,14 +59,25 @@ def read_grid(
     """
     raw = _read_raw(Path(path), Request(variable, missing, bands, realization))
     values = as_grid(raw.values, missing=raw.missing if missing is None else missing, label=path)
-    centres = {
-        axis: start + step * (np.arange(count) + 0.5)
-        for axis, start, step, count in zip(
-            "xyz", raw.corner, raw.spacing, values.shape[::-1], strict=True
-        )
-    }
+    coordinates = {}
+    layout = zip("xyz", raw.corner, raw.spacing, values.shape[::-1], strict=True)
+    for axis, start, step, count in layout:
+        centres = start + (1.0 if step is None else step) * (np.arange(count) + 0.5)
+        if raw.centres and axis in raw.centres:
+            centres, step = raw.centres[axis], _even_step(raw.centres[axis])
+        is_stated = step is not None and 0 < step < np.inf
+        coordinates[axis] = (axis, centres, {"cell_size": step} if is_stated else {})
     notes = {"notes": list(dict.fromkeys(raw.notes))} if raw.notes else {}
-    return xr.DataArray(values, centres | (raw.centres or {}), ("z", "y", "x"), raw.name, notes)
+    return xr.DataArray(values, coordinates, ("z", "y", "x"), raw.name, notes)
+
+
+def _even_step(centres: np.ndarray) -> float | None:
+    """The distance between centres, if it is the same throughout but for rounding."""
+    if len(centres) < 2 or centres.dtype.kind not in "iuf":
+        return None
+    steps = np.diff(centres.astype(float))
+    rounding = 2 * float(np.spacing(np.abs(centres).max())) if centres.dtype.kind == "f" else 0
+    return float(steps.mean()) if np.ptp(steps) <= 0.01 * steps.mean() + rounding else None
 
 
 def may_have_notes(path: Path) -> bool:
@@ -127,9 +139,12 @@ def as_grid(
         )
     values = values.reshape(-1, *values.shape[-2:])
     is_missing = is_marked_missing(values, missing)
-    values = values.astype(float)
+    if not is_missing.any() and float(values.min()) > -(2**31) and float(values.max()) < 2**31:
+        whole = values.astype(np.int32, order="C")
+        if (whole == values).all():
+            return whole
+    values = values.astype(float, order="C")
     values[is_missing] = np.nan
     if np.isnan(values).all():
         raise InputError(f"{label} has no value: every cell is marked as missing.")
-    is_whole = (values == np.round(values)).all() and np.abs(values).max() < 2**31
-    return np.ascontiguousarray(values, dtype=np.int32 if is_whole else float)
+    return values

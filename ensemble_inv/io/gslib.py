@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from ensemble_inv.core.errors import InputError
 from ensemble_inv.io.raw import (
     RawGrid,
@@ -24,7 +26,7 @@ class _Layout(NamedTuple):
     """What a header says of the grid, each in the order x, y, z."""
 
     sizes: Sequence[int]
-    spacing: Sequence[float] = (1.0, 1.0, 1.0)
+    spacing: Sequence[float | None] = (None, None, None)
     corner: Sequence[float] = (0.0, 0.0, 0.0)
     realizations: int | None = None
 
@@ -54,6 +56,15 @@ def read_gslib(path: Path, text: str, request: Request) -> RawGrid:
     start = size * _choose_realization(path, len(values), size, layout, request.realization)
     chosen = values[start + column : start + size : count]
     return RawGrid(chosen.reshape(layout.sizes[::-1]), names[column], layout.spacing, layout.corner)
+
+
+def write_codes(path: Path, codes: np.ndarray, spacing: Sequence[float]) -> None:
+    """Save ``(z, y, x)`` facies, with the cells' x, y and z sizes in the title, as SGeMS does."""
+    title = " ".join(map(str, [*codes.shape[::-1], *map(float, spacing), 0.0, 0.0, 0.0]))
+    with path.open("w", encoding="ascii", newline="\n") as file:
+        file.write(f"{title}\n1\nfacies\n")
+        for row in codes.reshape(-1, codes.shape[-1]):
+            file.write("\n".join(map(str, row.tolist())) + "\n")
 
 
 def _take_lines(text: str, count: int) -> tuple[list[str], str]:

@@ -30,7 +30,8 @@ class RawGrid(NamedTuple):
 
     values: np.ndarray
     name: str = "value"
-    spacing: Sequence[float] = (1.0, 1.0, 1.0)
+    spacing: Sequence[float | None] = (None, None, None)
+    """Along x, y and z; None where the file does not say."""
     corner: Sequence[float] = (0.0, 0.0, 0.0)
     centres: dict[str, np.ndarray] | None = None
     """By axis, where a file lists coordinates."""
@@ -42,10 +43,12 @@ class RawGrid(NamedTuple):
 def is_marked_missing(values: np.ndarray, missing: float | None) -> np.ndarray:
     """Where `values` hold the mark `missing`, or without it any of the usual marks."""
     marks = np.array(USUAL_MISSING if missing is None else [missing])
-    if values.dtype.kind == "f":  # a mark that was rounded to float32 with the values
-        with np.errstate(over="ignore"):
-            marks = marks.astype(values.dtype)
-    return np.isin(values, marks) | (np.abs(values, dtype=float) >= HUGE)
+    if values.dtype.kind != "f":  # no integer is huge
+        return np.isin(values, marks)
+    with np.errstate(over="ignore"):  # a mark may have been rounded to float32 with the values
+        marks = marks.astype(values.dtype)
+    huge = np.float64(HUGE)
+    return np.isin(values, marks) | (values >= huge) | (values <= -huge)
 
 
 def require_possible(path: Path, sizes: Sequence[int]) -> int:

@@ -43,7 +43,7 @@ def _read_geone(path: Path, text: str, variable: str | None) -> RawGrid:
     sorting += [("+", axis) for axis in "XYZ" if axis not in {named for _, named in sorting}]
     try:
         sizes = {axis: int(keys.get(f"N{axis}", 1)) for axis in "XYZ"}
-        spacing = [float(keys.get(f"S{axis}", 1)) for axis in "XYZ"]
+        spacing = [float(keys[f"S{axis}"]) if f"S{axis}" in keys else None for axis in "XYZ"]
         corner = [float(keys.get(f"O{axis}", 0)) for axis in "XYZ"]
     except ValueError as error:
         raise InputError(f"{path}: a size in the header is not a number ({error}).") from None
@@ -70,12 +70,15 @@ def _read_esri(path: Path, text: str) -> RawGrid:
         raise InputError(
             f"{path}: the header needs numbers for ncols and nrows ({error})."
         ) from None
-    spacing = [keys.get(f"d{axis}", keys.get("cellsize", 1.0)) for axis in "xy"]
+    spacing = [keys.get(f"d{axis}", keys.get("cellsize")) for axis in "xy"]
+    halves = [0.5 if size is None else size / 2 for size in spacing]
     corner = [
-        keys.get(f"{axis}llcorner", keys.get(f"{axis}llcenter", size / 2) - size / 2)
-        for axis, size in zip("xy", spacing, strict=True)
+        keys.get(f"{axis}llcorner", keys.get(f"{axis}llcenter", half) - half)
+        for axis, half in zip("xy", halves, strict=True)
     ]
     cells = require_possible(path, [nx, ny])
     values = parse_numbers(path, text[header.end() :], cells, header[0].count("\n") + 1)
     north_last = values.reshape(1, ny, nx)[:, ::-1]
-    return RawGrid(north_last, "value", [*spacing, 1], [*corner, 0], None, keys.get("nodata_value"))
+    return RawGrid(
+        north_last, "value", [*spacing, None], [*corner, 0], None, keys.get("nodata_value")
+    )
