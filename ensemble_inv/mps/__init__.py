@@ -5,6 +5,7 @@ from ensemble_inv.mps.direct_sampling import DirectSampling
 from ensemble_inv.mps.guidance import Secondary
 from ensemble_inv.mps.images import channel_image, transform_image
 from ensemble_inv.mps.multigrid import Multigrid
+from ensemble_inv.mps.objects.image import object_image
 
 __all__ = [
     "Connected",
@@ -12,5 +13,6 @@ __all__ = [
     "Multigrid",
     "Secondary",
     "channel_image",
+    "object_image",
     "transform_image",
 ]

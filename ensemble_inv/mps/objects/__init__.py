@@ -1,0 +1,1 @@
+"""Training images made of channels, lenses and layers, from their sizes."""
