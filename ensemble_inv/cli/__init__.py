@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ensemble_inv.cli import computing, inspecting, preparing
+from ensemble_inv.cli import computing, imaging, inspecting, preparing
 from ensemble_inv.core.version import __version__
 
 app = typer.Typer(
@@ -35,6 +35,7 @@ def _options(
 
 for _command in (
     preparing.example,
+    imaging.image,
     preparing.check,
     computing.run,
     computing.resume,

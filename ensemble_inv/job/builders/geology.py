@@ -16,14 +16,15 @@ from ensemble_inv.job.builders.constraints import (
     soft_maps,
 )
 from ensemble_inv.job.builders.facies import Facies
+from ensemble_inv.job.builders.images import TrainingImage, build_images, secondary_image
 from ensemble_inv.job.builders.places import Survey
 from ensemble_inv.job.tables.geology import GeologyTable
-from ensemble_inv.job.tables.sources import GridSource
 from ensemble_inv.methods.geology import Geology
-from ensemble_inv.mps import Connected, DirectSampling, Multigrid, Secondary, transform_image
-from ensemble_inv.mps.base import ImageSimulator, blank_field, facies_codes
+from ensemble_inv.mps import Connected, DirectSampling, Multigrid, Secondary
+from ensemble_inv.mps.base import ImageSimulator, blank_field
 from ensemble_inv.mps.direct_sampling import DirectSamplingSettings
 from ensemble_inv.mps.multigrid import MultigridSettings
+from ensemble_inv.mps.resampling import whole_codes
 
 
 def build_geology(
@@ -34,8 +35,8 @@ def build_geology(
     prefers_sampling: bool,
 ) -> Geology:
     """`prefers_sampling` makes direct sampling the default simulator for facies too."""
-    grid, sources = survey.grid, _listed(table.training_image)
-    images = [_transformed(table, source) for source in sources]
+    grid, sources = survey.grid, build_images(table, survey)
+    images = [source.values for source in sources]
     codes = _codes(table, facies, images)
     if codes is None:
         for source, image in zip(sources, images, strict=True):
@@ -50,10 +51,11 @@ def build_geology(
     simulators: list[Any] = [table.simulator] * max(1, len(images))
     if not isinstance(table.simulator, Simulator):
         for source, image in zip(sources, images, strict=True):
-            if codes is not None and len(absent := np.setdiff1d(hard.values, image)):
-                raise InputError(f"{source.label} lacks code {absent[0]:g}, which a borehole has.")
+            for code in np.unique(hard.values) if codes is not None else ():
+                if code not in image:
+                    raise InputError(f"{source.label} lacks code {code:g}, which a borehole has.")
         simulators = [
-            _simulator(table, survey, images, number, soft, prefers_sampling)
+            _simulator(table, survey, sources, number, soft, prefers_sampling or codes is None)
             for number in range(len(images))
         ]
     if table.connected:
@@ -83,17 +85,10 @@ def uniform_geology(grid: Grid, code: int) -> Geology:
     return Geology.uniform(blank_field(grid.shape, np.array([code])), code, grid.active)
 
 
-def _transformed(table: GeologyTable, source: GridSource) -> np.ndarray:
-    image = source.read().astype(float)
-    if table.rotation == 0 and table.scale == 1:
-        return image
-    return _within_geology(transform_image, image, table.rotation, table.scale)
-
-
 def _simulator(
     table: GeologyTable,
     survey: Survey,
-    images: Sequence[np.ndarray],
+    images: Sequence[TrainingImage],
     number: int,
     soft: dict[int, np.ndarray],
     prefers_sampling: bool,
@@ -104,7 +99,7 @@ def _simulator(
         if len(sources := _listed(variable.training_image)) != len(images):
             raise InputError(f"{key}.training_image: list one for each image.")
         on_grid = survey.grid.fit(variable.map.read(), f"{key}.map: {variable.map.label}")
-        on_image = _transformed(table, sources[number])
+        on_image = secondary_image(table, f"{key}.training_image", sources[number], images[number])
         if not np.nanmin(on_image) <= np.nanmedian(on_grid) <= np.nanmax(on_image):
             raise InputError(
                 f"{key}.map: most of {variable.map.label} lies outside the range of its training "
@@ -113,11 +108,10 @@ def _simulator(
         secondary.append(Secondary(on_image, on_grid, variable.distance, variable.threshold))
     settings = table.simulator
     if settings is None:
-        samples = prefers_sampling or facies_codes(images[number]) is None
-        settings = DirectSamplingSettings() if samples else MultigridSettings()
+        settings = DirectSamplingSettings() if prefers_sampling else MultigridSettings()
     simulator = _within_geology(
         Multigrid if isinstance(settings, MultigridSettings) else DirectSampling,
-        images[number],
+        images[number].values,
         secondary=secondary,
         soft=soft,
         proportions=_shares(table.proportions, images, number),
@@ -128,12 +122,12 @@ def _simulator(
 
 
 def _shares(
-    given: bool | dict[int, float], images: Sequence[np.ndarray], number: int
+    given: bool | dict[int, float], images: Sequence[TrainingImage], number: int
 ) -> bool | dict[int, float]:
     """The target proportions, among the codes that one of several images has."""
     if isinstance(given, bool) or len(images) == 1:
         return given
-    own = {code: share for code, share in given.items() if code in images[number]}
+    own = {code: share for code, share in given.items() if code in images[number].values}
     return {code: share * sum(given.values()) / sum(own.values()) for code, share in own.items()}
 
 
@@ -142,7 +136,7 @@ def _codes(table: GeologyTable, facies: Facies, images: list[np.ndarray]) -> np.
         return None
     if not images:
         return np.unique([one.code for one in facies.tables]) if facies.tables else None
-    each = [facies_codes(image) for image in images]
+    each = [whole_codes(image) for image in images]
     if len({codes is None for codes in each}) > 1:
         raise InputError("geology.training_image mixes facies and continuous images. Use one kind.")
     coded = [codes for codes in each if codes is not None]

@@ -1,7 +1,10 @@
 """The [geology] table."""
 
-from typing import Annotated, Any, Self
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import (
     Discriminator,
     Field,
@@ -19,13 +22,66 @@ from ensemble_inv.job.tables.sources import GridSource, TableSource
 from ensemble_inv.mps.direct_sampling import DirectSamplingSettings
 from ensemble_inv.mps.guidance import Distance
 from ensemble_inv.mps.multigrid import MultigridSettings
+from ensemble_inv.mps.objects.sizes import Sizes
+
+ByAxis = Annotated[list[PositiveFloat], Field(min_length=2, max_length=3)]
 
 
 class ImageSource(GridSource):
-    """A training image. Its cells are taken to be the size of the grid's."""
+    """A training image from a file. Without `cell_size`, its cells are taken to be the grid's."""
 
     weight: PositiveFloat = 1.0
     """Among several, the relative chance that a member follows this one."""
+    cell_size: PositiveFloat | ByAxis | Literal["file", "grid"] | None = None
+    """Resample it to the grid's from cells of this size: one number for every axis, [x, y] or
+    [x, y, z]. A word takes the size that the file states, or the grid's."""
+
+    def read_with_cell_size(self) -> tuple[np.ndarray, dict[str, float]]:
+        """As `read`, and the cells' size along each axis for which the file states one."""
+        if not isinstance(self.file, Path):
+            return self.read(), {}
+        grid = self._read_file(self.file)
+        stated = {axis: grid[axis].attrs.get("cell_size") for axis in "xyz"}
+        return grid.to_numpy(), {axis: size for axis, size in stated.items() if size}
+
+    def _reads_alike(self, copy: Path) -> bool:
+        """The size may come from a world file, which the run folder then needs too."""
+        return self.cell_size != "file" and super()._reads_alike(copy)
+
+
+class ImageSizes(Sizes):
+    """Or a training image made on the grid's cells, from sizes in the model's unit of length."""
+
+    weight: PositiveFloat = 1.0
+    """Among several, the relative chance that a member follows this one."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_keys_of_a_file(cls, given: Any) -> Any:
+        for key in ("file", "cell_size"):
+            if isinstance(given, dict) and key in given:
+                raise ValueError(
+                    f"an image made from sizes takes no '{key}': it is made on the grid's cells. "
+                    "Remove that key, or the sizes"
+                )
+        return given
+
+
+def _image_kind(given: Any) -> str:
+    if not isinstance(given, dict):
+        return "from_sizes" if isinstance(given, Sizes) else "from_file"
+    if "file" in given:
+        is_made = bool(given.keys() & {"channels", "lenses", "layers"})
+    else:  # a misspelt key counts for the kind that it resembles
+        others = given.keys() - ImageSource.model_fields.keys()
+        is_made = any(get_close_matches(str(key), Sizes.model_fields) for key in others)
+    return "from_sizes" if is_made else "from_file"
+
+
+AnyImage = Annotated[
+    Annotated[ImageSource, Tag("from_file")] | Annotated[ImageSizes, Tag("from_sizes")],
+    Discriminator(_image_kind),
+]
 
 
 class SoftTable(Settings):
@@ -88,10 +144,10 @@ AnySimulator = Annotated[
 class GeologyTable(Settings):
     """What the aquifer looks like, and what is known of it before any head is used."""
 
-    training_image: (
-        ImageSource | Annotated[list[ImageSource], Field(min_length=1), Strict()] | None
-    ) = None
-    """One image, or a list."""
+    training_image: AnyImage | Annotated[list[AnyImage], Field(min_length=1), Strict()] | None = (
+        None
+    )
+    """One image, or a list. Each is a file, or the sizes of channels, lenses and layers."""
     simulator: AnySimulator | None = None
     """By default multigrid; direct sampling if continuous, or for the hybrid. Or your object."""
     hard_data: TableSource | None = None
@@ -106,7 +162,7 @@ class GeologyTable(Settings):
     """Groups of named points, each of which is in one body: [["PW", "O1", "O2"]]."""
     rotation: float = 0.0
     """Turn the images anticlockwise by this many degrees."""
-    scale: PositiveFloat | Annotated[list[PositiveFloat], Field(min_length=2, max_length=3)] = 1.0
+    scale: PositiveFloat | ByAxis = 1.0
     """Before that, stretch them by this factor, or by [x, y] or [x, y, z]."""
 
     @field_validator("simulator", mode="before")
