@@ -1,10 +1,14 @@
 """Whether a field looks like its training image."""
 
+import math
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from ensemble_inv.core.errors import InputError
+from ensemble_inv.metrics.cells import CellSize, cell_sizes, sides, values_and_active
 
 
 def proportions(field: ArrayLike) -> dict[int, float]:
@@ -12,6 +16,50 @@ def proportions(field: ArrayLike) -> dict[int, float]:
     values = np.asarray(field)
     codes, counts = np.unique(values[~np.isnan(values)], return_counts=True)
     return dict(zip(codes.astype(int).tolist(), (counts / counts.sum()).tolist(), strict=True))
+
+
+def proportion_spread(
+    fields: Iterable[ArrayLike], active: ArrayLike | None = None
+) -> dict[int, float]:
+    """For each code, the standard deviation of its share between two fields or more.
+
+    Cells that are NaN, or false in `active`, are left out. Fields are read one at a time.
+    """
+    shares = []
+    for field in fields:
+        values, is_active = values_and_active(field, active)
+        shares.append(proportions(values[is_active]))
+    if len(shares) < 2:
+        raise InputError("A spread needs at least two fields.")
+    codes = sorted(set().union(*shares))
+    return {code: float(np.std([one.get(code, 0) for one in shares], ddof=1)) for code in codes}
+
+
+def edge_length(
+    field: ArrayLike, cell_size: CellSize = 1.0, active: ArrayLike | None = None
+) -> float:
+    """The length of the faces between cells of different facies; with several layers, their area.
+
+    Parameters
+    ----------
+    field
+        Facies codes, as ``(y, x)`` or ``(z, y, x)``; NaN in inactive cells.
+    cell_size
+        One size, or ``(dx, dy[, dz])``, each a number or one for each column, row or layer. The
+        result is in these units. By default it is the number of faces.
+    active
+        False in further inactive cells. A face of an inactive cell is no edge.
+    """
+    values, is_active = values_and_active(field, active)
+    sizes = cell_sizes(cell_size, values.shape)
+    if values.ndim == 3 and len(values) == 1:
+        sizes[0] = np.ones((1, 1, 1))
+    total = 0.0
+    for axis in range(values.ndim):
+        before, after = sides(axis)
+        is_edge = (values[before] != values[after]) & is_active[before] & is_active[after]
+        total += float((is_edge * math.prod(sizes[:axis] + sizes[axis + 1 :])).sum())
+    return total
 
 
 def foreign_pattern_share(
