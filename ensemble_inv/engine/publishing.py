@@ -12,6 +12,7 @@ import xarray as xr
 from ensemble_inv.core.protocols import HeadModel
 from ensemble_inv.core.version import __version__
 from ensemble_inv.job.assembly import Problem
+from ensemble_inv.job.builders.likeness import build_likeness
 from ensemble_inv.job.setup import (
     describe_setup,
     grid_coordinates,
@@ -75,6 +76,7 @@ def conclude(problem: Problem, writer: Writer, labels: Labels) -> None:
     """Store the conclusion, and only then mark the run as finished."""
     ledger = writer.ledger
     conclusion = problem.method.conclude(writer.results)
+    _compare_with_image(problem, writer, conclusion)
     tables = {record.group for record in ledger.tables.values() if record.store == ENSEMBLE}
     for group in ledger.whole.keys() - tables - {SETUP}:
         writer.remove_whole(group)
@@ -89,6 +91,22 @@ def conclude(problem: Problem, writer: Writer, labels: Labels) -> None:
     writer.seal()
     ledger.finished = writer.folder.manifest["revision"]
     writer.commit()
+
+
+def _compare_with_image(problem: Problem, writer: Writer, conclusion: Conclusion) -> None:
+    """The same for every method: its result is the table at the root of ensemble.zarr."""
+    likeness = build_likeness(problem.job.geology, problem)
+    if likeness is None:
+        return
+    tables = {
+        record.group: writer.results[name]
+        for name, record in writer.ledger.tables.items()
+        if record.store == ENSEMBLE
+    }
+    if "prior" in tables:
+        likeness.describe(conclusion, tables["prior"], tables[""])
+    else:
+        likeness.describe(conclusion, tables[""], None)
 
 
 def _summary(problem: Problem, writer: Writer, conclusion: Conclusion) -> dict[str, Any]:

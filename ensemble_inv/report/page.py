@@ -9,7 +9,7 @@ from ensemble_inv.report.drawing import png
 from ensemble_inv.report.fits import plot_fit
 from ensemble_inv.report.maps import plot_maps, plot_members, plot_setup, plot_slices
 from ensemble_inv.report.parameters import plot_parameters
-from ensemble_inv.report.tables import MOST_ROWS, tables_of
+from ensemble_inv.report.tables import MOST_ROWS, likeness_table, tables_of
 from ensemble_inv.report.traces import plot_history, plot_sweep
 from ensemble_inv.report.view import NothingToShow, Run, RunView
 from ensemble_inv.report.wells import plot_forecasts
@@ -56,6 +56,7 @@ def write_report(run: Run) -> str:
         pictures={title: base64.b64encode(data).decode() for title, data in pictures.items()},
         captions=_CAPTIONS,
         tables={title: table for title, table in tables_of(view, summary).items() if len(table)},
+        likeness=likeness_table(summary),
         job=folder.manifest.get("job"),
         manifest=folder.manifest,
         most_rows=MOST_ROWS,

@@ -10,14 +10,16 @@ from ensemble_inv.report.bands import readings_and_bands
 from ensemble_inv.report.view import NothingToShow, RunView
 
 MOST_ROWS = 200
-_IN_OWN_TABLES = ("versions.", "parameters.", "forward_runs")
+_IN_OWN_TABLES = ("versions.", "parameters.", "likeness.", "forward_runs")
 
 
 def tables_of(view: RunView, summary: dict[str, Any]) -> dict[str, pd.DataFrame]:
     """By title. Those that a run has nothing for are empty."""
     if view.folder.is_sweep:
         runs = sweep.results(view.folder)
-        is_detail = runs.columns.str.contains(r"^(?:proposals|proportions)\.|prior\.|by_kind\.")
+        is_detail = runs.columns.str.contains(
+            r"^(?:proposals|proportions|likeness)\.|prior\.|by_kind\."
+        )
         return {"Runs": runs.loc[:, ~is_detail]}
     flat = pd.json_normalize(summary).iloc[0].items() if summary else ()
     figures = [
@@ -37,6 +39,30 @@ def tables_of(view: RunView, summary: dict[str, Any]) -> dict[str, pd.DataFrame]
             summary.get("versions", {}).items(), columns=["package", "version"]
         ),
     }
+
+
+def likeness_table(summary: dict[str, Any]) -> pd.DataFrame:
+    """Each measure's mean, standard deviation and range. Empty if the summary lacks them."""
+    likeness = summary.get("likeness", {})
+    titles = {"image": "Crops of the image", "prior": "Prior members", "result": "Result"}
+    return pd.DataFrame(
+        {"Measure": own["label"][0].upper() + own["label"][1:]}
+        | {
+            f"{titles[name]} ({count})": _spread(own[name])
+            for name, count in likeness["fields"].items()
+        }
+        for own in likeness.get("measures", {}).values()
+    )
+
+
+def _spread(figures: dict[str, Any]) -> str:
+    def text(value: float, digits: int = 3) -> str:
+        return f"{value:,.0f}" if value >= 10 ** (digits - 1) else f"{value:.{digits}g}"
+
+    mean, (least, most) = text(figures["mean"]), figures["range"]
+    if least == most:
+        return mean
+    return f"{mean} ± {text(figures['std'], 2)} ({text(least)} to {text(most)})"
 
 
 def _numbered(rows: list[dict[str, Any]], name: str) -> pd.DataFrame:

@@ -1,0 +1,1 @@
+"""Whether flow could tell an ensemble from its training image, for any method."""
