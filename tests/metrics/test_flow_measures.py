@@ -24,7 +24,7 @@ def each_solver(request, monkeypatch):
 def test_layers_give_their_arithmetic_and_harmonic_means(shape, tightest):
     layers, thickness = np.array([3.0, tightest, 20.0, 1.0]), np.array([1.0, 0.5, 2.0, 4.0])
     field = np.ones(shape) * layers.reshape(-1, *[1] * (len(shape) - 1))
-    sizes = [np.arange(1.0, 7), 2.0][: len(shape) - 1] + [thickness]
+    sizes = (np.arange(1.0, 7), thickness) if len(shape) == 2 else (1.5, 2.0, thickness)
     *along, across = (metrics.bulk_conductivity(field, a, sizes) for a in "xyz"[: len(shape)])
     assert along == pytest.approx([np.average(layers, weights=thickness)] * len(along), rel=1e-5)
     assert across == pytest.approx(1 / np.average(1 / layers, weights=thickness), rel=1e-5, abs=0)

@@ -70,7 +70,7 @@ def _coded(facies: Facies, codes: np.ndarray) -> Materials:
         horizontal = [typical(one.conductivity) for one in own]
         vertical = [typical(one.vertical_conductivity or one.conductivity) for one in own]
         listed = (
-            f"{name} {along:.3g}" + (f" (vertically {up:.3g})" if up != along else "")
+            f"{along:.3g} for {name}" + (f" (vertically {up:.3g})" if up != along else "")
             for name, along, up in zip(names.values(), horizontal, vertical, strict=True)
         )
         description = f"The conductivities are {', '.join(listed)}."

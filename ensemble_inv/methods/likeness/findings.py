@@ -124,7 +124,7 @@ class Likeness:
                 continue
             found.append(judging.means_part(measure, members, crops))
             if len(self.geology.images) == 1:  # or it turns on which images the members drew
-                found.append(judging.spreads_part(measure, members, crops))
+                found.append(judging.varies_too_little(measure, members, crops))
         advice = "Look at the members, and try other settings of geology.simulator."
         if self.geology.hard.any():
             advice += " The boreholes may also ask for other geology than the image has."

@@ -8,7 +8,7 @@ from ensemble_inv.methods.likeness.measures import Measure
 from ensemble_inv.methods.likeness.parts import LEAST_CROPS
 
 CHANCE = 0.002
-"""Of a false alarm on one measure. A run has five or more."""
+"""Of a false alarm on one mean. A run has five or more."""
 MARGINS = {
     "share": (0.02, 0.0),
     "edges": (0.0, 0.06),
@@ -17,7 +17,9 @@ MARGINS = {
 }
 """A gap matters if it is over the first number, and over the second times the crops' figure."""
 SPREAD_RATIO, LEAST_SPREAD = 0.7, 0.01
-"""Two spreads of a share differ if one is under this part of the other, and that one over this."""
+"""A share's spread matters if it is under this part of the crops', and theirs is over this."""
+SPREAD_CHANCE = 0.01
+"""Of a false alarm on it. A run of two facies has one such test."""
 SITE_CHANCE = 0.005
 """Of a site outside the prediction interval. It must be outside the range too."""
 LEAST_MEMBERS = 5
@@ -62,18 +64,22 @@ def means_part(measure: Measure, members: Sample, crops: Sample) -> str | None:
     return f"the mean {measure.label} is {_text(members.mean)} (crops: {_text(crops.mean)})"
 
 
-def spreads_part(measure: Measure, members: Sample, crops: Sample) -> str | None:
-    """The F test on a share, for members that nothing conditions."""
+def varies_too_little(measure: Measure, members: Sample, crops: Sample) -> str | None:
+    """The F test on a share, for members that nothing conditions.
+
+    It is one-sided, because crops that overlap understate how much their geology varies.
+    """
     from scipy import special
 
-    narrow, wide = sorted((members, crops), key=lambda one: one.std)
-    if measure.kind != "share" or wide.std < LEAST_SPREAD or narrow.std > SPREAD_RATIO * wide.std:
+    if measure.kind != "share" or crops.std < LEAST_SPREAD:
         return None
-    if special.fdtr(narrow.worth - 1, wide.worth - 1, (narrow.std / wide.std) ** 2) > CHANCE:
+    ratio = members.std / crops.std
+    chance = special.fdtr(members.worth - 1, crops.worth - 1, ratio**2)
+    if ratio > SPREAD_RATIO or chance > SPREAD_CHANCE:
         return None
     return (
-        f"the {measure.label} varies too {'little' if narrow is members else 'much'} between "
-        f"members, with a standard deviation of {members.std:.2g} (crops: {crops.std:.2g})"
+        f"the {measure.label} varies too little between members, with a standard deviation of "
+        f"{members.std:.2g} (crops: {crops.std:.2g})"
     )
 
 
@@ -95,7 +101,7 @@ def _could_be_one_of(measure: Measure, value: float, sample: Sample) -> bool:
     """Student's prediction interval: a few crops do not span all that their geology can give."""
     from scipy import special
 
-    if sample.worth < LEAST_CROPS:
+    if sample.worth < LEAST_CROPS:  # too few for an interval: their range must do
         return False
     if measure.kind == "conductivity":
         value, sample = np.log(value), sample._replace(values=np.log(sample.values))
