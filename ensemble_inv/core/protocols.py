@@ -87,6 +87,61 @@ class HeadModel(ForwardModel, Protocol):
         ...
 
 
+class Sensitivities(NamedTuple):
+    """Derivatives of a reading, or of a weighted sum of readings. Several make a first axis."""
+
+    horizontal: np.ndarray
+    """By ln K of each cell, with its vertical conductivity held. 0 in inactive cells."""
+    vertical: np.ndarray
+    """By ln of each cell's vertical conductivity, even where that is the horizontal one."""
+    parameters: dict[str, np.ndarray]
+    """By each unknown number in the user's units, with the field and the noise held. A variogram's
+    length is left out: it moves in steps, and so has no derivative."""
+
+    @property
+    def conductivity(self) -> np.ndarray:
+        """By ln K of each cell, with its anisotropy held."""
+        return np.asarray(self.horizontal + self.vertical)
+
+
+class Linearisation(Protocol):
+    """One run of a forward model, kept so that its readings can be differentiated."""
+
+    @property
+    def simulated(self) -> np.ndarray:
+        """As a call of the model gives them, to the bit."""
+        ...
+
+    def add_gradients(self, weights: Any, into: Sensitivities) -> None:
+        """Add those of ``weights @ simulated``, for a sparse matrix ``(sum, reading)``.
+
+        `into` is contiguous, and has an entry for each unknown number. Those that act through the
+        conductivities are left to the `PropertyModel`.
+        """
+        ...
+
+
+@runtime_checkable
+class AdjointModel(ForwardModel, Protocol):
+    """A forward model that can differentiate its readings, unless it says why not."""
+
+    @property
+    def why_no_adjoint(self) -> str | None:
+        """In words for a user."""
+        ...
+
+    def linearise(self, properties: Properties) -> Linearisation:
+        """Raise `ForwardError` when this one model cannot be solved."""
+        ...
+
+
+def why_no_adjoint(model: ForwardModel | None) -> str | None:
+    """None for a model that has one."""
+    if isinstance(model, AdjointModel):
+        return model.why_no_adjoint
+    return "only the native solver has an adjoint"
+
+
 class PropertyModel(Protocol):
     """From facies to hydraulic properties."""
 
@@ -112,6 +167,14 @@ class PropertyModel(Protocol):
 
     def unit_rise(self, number: int, parameters: Parameters) -> np.ndarray:
         """The change of noise that raises one Gaussian field by 1 everywhere."""
+        ...
+
+    def noise_gradients(self, aquifer: Aquifer, by_cells: np.ndarray) -> np.ndarray:
+        """From derivatives by ln K to those by the noise, as ``(..., Gaussian field, z, y, x)``."""
+        ...
+
+    def parameter_gradients(self, aquifer: Aquifer, found: Sensitivities) -> dict[str, np.ndarray]:
+        """`found.parameters`, with those that act through the conductivities filled in."""
         ...
 
     def deviance(self, parameters: Parameters) -> float:

@@ -41,6 +41,10 @@ class Boundary(Protocol):
         """The terms that hold near these flat `heads`."""
         ...
 
+    def slopes(self, period: int, conductivity: np.ndarray) -> dict[str, Terms]:
+        """The derivatives of its terms by each number that may be unknown, by that number's key."""
+        ...
+
 
 @dataclass(frozen=True, eq=False)
 class FixedHeadCells:
@@ -77,6 +81,13 @@ class GeneralHeadCells:
         supply = np.full(len(self.cells), self.conductance * self.heads[period])
         return Terms(supply, self.conductance)
 
+    def slopes(self, period: int, conductivity: np.ndarray) -> dict[str, Terms]:
+        ones = np.ones(len(self.cells))
+        return {
+            f"{self.key}.head": Terms(self.conductance * ones),
+            f"{self.key}.conductance": Terms(self.heads[period] * ones, 1.0),
+        }
+
 
 @dataclass(frozen=True, eq=False)
 class PumpingWell:
@@ -99,6 +110,9 @@ class PumpingWell:
     def terms(self, period: int, heads: np.ndarray, conductivity: np.ndarray) -> Terms:
         return Terms(self.rates[period] * self.footprint.weights(conductivity))
 
+    def slopes(self, period: int, conductivity: np.ndarray) -> dict[str, Terms]:
+        return {f"{self.key}.rate": Terms(self.footprint.weights(conductivity))}
+
 
 @dataclass(frozen=True, eq=False)
 class Recharge:
@@ -117,3 +131,6 @@ class Recharge:
 
     def terms(self, period: int, heads: np.ndarray, conductivity: np.ndarray) -> Terms:
         return Terms(self.rates[period] * self.widths[0] * self.widths[1])
+
+    def slopes(self, period: int, conductivity: np.ndarray) -> dict[str, Terms]:
+        return {"flow.recharge": Terms(self.widths[0] * self.widths[1])}

@@ -1,17 +1,38 @@
 """Tests that differ in their periods, and so cannot share a matrix, as one forward model."""
 
 from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ensemble_inv.core.observations import Observations
-from ensemble_inv.core.protocols import ForwardModel, Properties, Solution
+from ensemble_inv.core.protocols import (
+    AdjointModel,
+    ForwardModel,
+    Linearisation,
+    Properties,
+    Sensitivities,
+    Solution,
+    why_no_adjoint,
+)
 from ensemble_inv.flow.model import SetupModel
 from ensemble_inv.flow.setup import Setup
 
 
+class _Runs(NamedTuple):
+    """A `Linearisation`."""
+
+    simulated: np.ndarray
+    parts: list[tuple[np.ndarray, Linearisation]]
+    """Each set-up's readings, and its run."""
+
+    def add_gradients(self, weights: Any, into: Sensitivities) -> None:
+        for rows, run in self.parts:
+            run.add_gradients(weights[:, rows], into)
+
+
 class Campaign:
-    """A `HeadModel`. `solver` makes the model of one set-up, for its own readings."""
+    """A `HeadModel` and `AdjointModel`. `solver` makes one set-up's model, for its own readings."""
 
     def __init__(
         self,
@@ -48,6 +69,20 @@ class Campaign:
     def heads_at(self, properties: Properties, time: float) -> np.ndarray:
         """The first test's."""
         return self.models[0].heads_at(properties, time)
+
+    @property
+    def why_no_adjoint(self) -> str | None:
+        return next(filter(None, map(why_no_adjoint, self.models)), None)
+
+    def linearise(self, properties: Properties) -> Linearisation:
+        runs = _Runs(np.empty(self._count), [])
+        for model, rows in zip(self.models, self._rows, strict=True):
+            assert isinstance(model, AdjointModel)
+            if len(rows):
+                run = model.linearise(properties)
+                runs.simulated[rows] = run.simulated
+                runs.parts.append((rows, run))
+        return runs
 
 
 def models_of(model: ForwardModel | None) -> list[SetupModel]:

@@ -43,16 +43,16 @@ class Equations:
         grid, self._shape = setup.grid, setup.grid.shape
         self.strides = (grid.shape[1] * grid.shape[2], grid.shape[2], 1)
         self.free = setup.free.ravel()
-        self._active, self._inactive = grid.active.ravel(), np.flatnonzero(~grid.active)
-        self._volumes = cell_volumes(grid)
-        volumes = self._volumes.reshape(grid.shape)
+        self.active, self._inactive = grid.active.ravel(), np.flatnonzero(~grid.active)
+        self.volumes = cell_volumes(grid)
+        volumes = self.volumes.reshape(grid.shape)
         sizes = (grid.dz[:, None, None], grid.dy[:, None], grid.dx)
-        self._half_shapes = np.array([(size**2 / (2 * volumes)).ravel() for size in sizes])
+        self.half_shapes = np.array([(size**2 / (2 * volumes)).ravel() for size in sizes])
         self._joined = np.zeros((3, grid.size), bool)
         for axis, joined in enumerate(self._joined.reshape(3, *grid.shape)):
             active = np.moveaxis(grid.active, axis, 0)
             np.moveaxis(joined, axis, 0)[:-1] = active[:-1] & active[1:]
-        self._links = [self._links_of(boundary.cells) for boundary in setup.fixed]
+        self.links = [self._links_of(boundary.cells) for boundary in setup.fixed]
 
     def _links_of(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The free cells beside some fixed ones, and the coefficient that joins each."""
@@ -67,7 +67,7 @@ class Equations:
 
     def capacity(self, setup: Setup) -> np.ndarray:
         """The water that each free cell releases for a unit fall of its head."""
-        return np.asarray(setup.specific_storage * self._volumes * self.free)
+        return np.asarray(setup.specific_storage * self.volumes * self.free)
 
     def system(
         self, setup: Setup, properties: Properties, period: int, heads: np.ndarray
@@ -81,7 +81,7 @@ class Equations:
                 leakage[row][boundary.cells] += terms.conductance
         coefficients = self.coefficients(properties, leakage[0])  # wells have no conductance
         for own in inflows:
-            for fixed, (beside, links) in zip(setup.fixed, self._links, strict=True):
+            for fixed, (beside, links) in zip(setup.fixed, self.links, strict=True):
                 np.add.at(own, beside, coefficients[links] * -fixed.heads[period])
                 own[fixed.cells] = fixed.heads[period]
             own[self._inactive] = np.nan
@@ -98,9 +98,9 @@ class Equations:
             if self._shape[axis] > 1:
                 along = horizontal if axis else vertical
                 _conduct(
-                    along, self._half_shapes[axis], self._joined[axis], stride, 1 + axis, values
+                    along, self.half_shapes[axis], self._joined[axis], stride, 1 + axis, values
                 )
-        if not (((horizontal > 0) & (vertical > 0)) | ~self._active).all():
+        if not (((horizontal > 0) & (vertical > 0)) | ~self.active).all():
             raise ForwardError("a conductivity is zero, negative or not a number")
         return values
 
@@ -115,7 +115,7 @@ class Equations:
     ) -> list[Flow]:
         """Through each fixed-head boundary, and then from each other one."""
         flows = []
-        for fixed, (beside, links) in zip(setup.fixed, self._links, strict=True):
+        for fixed, (beside, links) in zip(setup.fixed, self.links, strict=True):
             rate = coefficients[links] @ (heads[beside] - fixed.heads[period])
             flows.append(Flow("fixed_head", fixed.name, float(rate)))
         for boundary in setup.boundaries(test):

@@ -45,6 +45,21 @@ class Footprint(NamedTuple):
         of_parts = np.bincount(self.parts, transmissivity)
         return np.asarray(self.shares * (transmissivity / of_parts[self.parts]))
 
+    @property
+    def has_screens(self) -> bool:
+        """Whether any part has several cells, so that weights depend on conductivity."""
+        return bool((np.diff(self.parts) == 0).any())
+
+    def slopes(self, conductivity: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """The derivative of ``values @ weights`` by ln K of each cell, along the last axis.
+
+        It is the cell's weight, times its value less the weighted mean of its part.
+        """
+        weights = self.weights(conductivity)
+        _, starts, part_of = np.unique(self.parts, return_index=True, return_inverse=True)
+        means = np.add.reduceat(values * (weights / self.shares), starts, axis=-1)
+        return np.asarray(weights * (values - means[..., part_of]))
+
 
 def footprint_of(
     grid: Grid, x: float, y: float, z: float, screen: Sequence[float] | None, interpolate: bool

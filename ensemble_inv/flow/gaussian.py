@@ -26,6 +26,8 @@ NUGGET = 1e-8
 LENGTH_STEP = 1.1
 """An unknown length is rounded to its median times a power of this, so that weights can be kept."""
 MOST_KEPT_BYTES = 2**28
+ROWS = 16
+"""Gradients that go back along the path together."""
 
 
 class _Kriging(NamedTuple):
@@ -65,6 +67,18 @@ class GaussianField:
             self._path, self._neighbours, *self._kriging(lengths), is_known, values, noise.copy()
         )
         return values
+
+    def transpose(self, gradients: np.ndarray, lengths: Sequence[float]) -> None:
+        """Turn each row of derivatives by the values of `simulate` into those by its noise."""
+        drawn = slice(len(self.measured), None)
+        path, (weights, deviations) = self._path[drawn], self._kriging(lengths)
+        scales = np.zeros(self._grid.size)  # the noise of a measured or inactive cell is not used
+        scales[path] = deviations[drawn]
+        for first in range(0, len(gradients), ROWS):
+            rows = gradients[first : first + ROWS]
+            columns = np.array(rows.T, order="C")
+            _retrace_path(path, self._neighbours[drawn], weights[drawn], columns)
+            np.multiply(columns.T, scales, out=rows)
 
     def noise_of(
         self,
@@ -223,3 +237,17 @@ def _follow_path(
             noise[cell] = (values[cell] - estimate) / deviations[place]
         else:
             values[cell] = estimate + deviations[place] * noise[cell]
+
+
+@kernel(allocates=False)
+def _retrace_path(
+    path: np.ndarray, neighbours: np.ndarray, weights: np.ndarray, gradients: np.ndarray
+) -> None:
+    """From the last cell back, pass each one's `gradients` on to those that it was kriged from."""
+    for place in range(len(path) - 1, -1, -1):
+        cell = np.uint64(path[place])
+        for k in range(NEIGHBOURS):
+            if neighbours[place, k] >= 0:
+                neighbour, weight = np.uint64(neighbours[place, k]), weights[place, k]
+                for row in range(np.uint64(gradients.shape[1])):
+                    gradients[neighbour, row] += weight * gradients[cell, row]

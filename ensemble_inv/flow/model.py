@@ -1,6 +1,7 @@
 """From heads to readings, for a flow problem of our own set-up, whichever program solves it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
@@ -18,6 +19,8 @@ GAUGED = ("fixed_head", "general_head")
 """The sources that a flow reading can refer to."""
 NEVER_ARRIVES = 10.0
 """A path that misses its target reads as this many times the longest observed travel time."""
+StepThrough = Callable[[Setup, Properties, np.ndarray, np.ndarray | None], None]
+"""What can stand in for `SetupModel._step_through`."""
 
 
 class SetupModel(ABC):
@@ -58,11 +61,7 @@ class SetupModel(ABC):
         return np.tile(ends, len(self.setup.tests))
 
     def __call__(self, properties: Properties, /) -> np.ndarray:
-        setup = self._setup_for(properties)
-        if self._other_rows:
-            return self._read(setup, properties, self._series(setup, properties, self._last_read))
-        series = self._series(setup, properties, self._last_read, self._read_cells)
-        return self._read_levels(properties, series)
+        return self._simulate(self._setup_for(properties), properties)[0]
 
     def solve(self, properties: Properties) -> Solution:
         """The observations, and the heads at each of `times`."""
@@ -95,13 +94,28 @@ class SetupModel(ABC):
     def _setup_for(self, properties: Properties) -> Setup:
         return self._posed(self.setup.with_values(properties.parameters))
 
+    def _simulate(
+        self, setup: Setup, properties: Properties, step_through: StepThrough | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The readings, and the series of the cells that are read."""
+        cells = None if self._other_rows else self._read_cells
+        series = self._series(setup, properties, self._last_read, cells, step_through)
+        if cells is None:
+            return self._read(setup, properties, series), series[..., self._read_cells]
+        return self._read_levels(properties, series), series
+
     def _series(
-        self, setup: Setup, properties: Properties, steps: int, cells: np.ndarray | None = None
+        self,
+        setup: Setup,
+        properties: Properties,
+        steps: int,
+        cells: np.ndarray | None = None,
+        step_through: StepThrough | None = None,
     ) -> np.ndarray:
         wanted = slice(None) if cells is None else cells
         start = setup.initial_head[wanted]
         series = np.empty((len(setup.tests), 1 + steps, len(start)))
-        self._step_through(setup, properties, series, cells)
+        (step_through or self._step_through)(setup, properties, series, cells)
         if setup.periods[0].steady:
             series[:, 0] = series[:, 1]
         else:

@@ -1,6 +1,7 @@
 """Our own solver."""
 
-from functools import cached_property
+from collections.abc import Iterable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,10 @@ import numpy as np
 from ensemble_inv.core.errors import ForwardError
 from ensemble_inv.core.observations import Observations
 from ensemble_inv.core.protocols import Properties
+from ensemble_inv.flow.adjoint import PeriodRecord, RecordedRun
 from ensemble_inv.flow.equations import System
 from ensemble_inv.flow.expansion import FACTORISATION, Expansion, plan_expansion
+from ensemble_inv.flow.gauges import Gauges
 from ensemble_inv.flow.iterative import IterativeSolver
 from ensemble_inv.flow.model import SetupModel
 from ensemble_inv.flow.multifrontal import DirectSolver
@@ -28,7 +31,7 @@ def factor_bytes(shape: tuple[int, ...], cells: int) -> float:
 
 
 class NativeModel(SetupModel):
-    """Backward Euler. Tests share each factorisation, and so do steps of equal length."""
+    """An `AdjointModel`, by backward Euler. Tests and equal steps share each factorisation."""
 
     def __init__(
         self, setup: Setup, observations: Observations, linear_solver: str = "auto"
@@ -66,6 +69,35 @@ class NativeModel(SetupModel):
                 found[period] = expansion
         return found
 
+    @cached_property
+    def _gauges(self) -> Gauges:
+        return Gauges(self.setup, self._readings, self._test_of, self._blend)
+
+    @property
+    def why_no_adjoint(self) -> str | None:
+        has_times = any(self._readings.kind[self._other_rows] == "travel_time")
+        return "travel times have no adjoint" if has_times else None
+
+    def linearise(self, properties: Properties) -> RecordedRun:
+        """A run that keeps the heads of each of its solves."""
+        if self.why_no_adjoint:
+            raise NotImplementedError(self.why_no_adjoint)
+        setup, records = self._setup_for(properties), list[PeriodRecord]()
+        recording = partial(self._step_through, records=records)
+        simulated, series = self._simulate(setup, properties, recording)
+        columns = np.searchsorted(self._read_cells, self._gauges.footprints.cells)
+        return RecordedRun(
+            simulated,
+            setup,
+            properties,
+            self._equations,
+            self._solver if self._equations.free.any() else None,
+            self._gauges,
+            records,
+            series[..., columns],
+            self._has_rest,
+        )
+
     def factorisations(self) -> float:
         """About what one run for the readings costs, with substitutions counted in."""
         steps, cost = self._steps, 0.0
@@ -78,7 +110,12 @@ class NativeModel(SetupModel):
         return cost
 
     def _step_through(
-        self, setup: Setup, properties: Properties, series: np.ndarray, cells: np.ndarray | None
+        self,
+        setup: Setup,
+        properties: Properties,
+        series: np.ndarray,
+        cells: np.ndarray | None,
+        records: list[PeriodRecord] | None = None,
     ) -> None:
         equations, periods = self._equations, self._steps.period[: series.shape[1] - 1]
         wanted = slice(None) if cells is None else cells
@@ -87,19 +124,30 @@ class NativeModel(SetupModel):
             first, last = np.searchsorted(periods, [period, period + 1])
             rows, is_last = series[:, 1 + first : 1 + last], last == len(periods)
             system = equations.system(setup, properties, period, heads)
+            record = None
+            if records is not None:
+                record = PeriodRecord(slice(1 + first, 1 + last), [heads])
+                records.append(record)
             if setup.periods[period].steady:
-                # Unless a later step starts from them, the other cells' heads are not needed.
-                only = self._read_fronts if is_last and cells is not None else None
+                # Only a later step or an adjoint needs the other cells' heads.
+                is_partial = is_last and cells is not None and record is None
+                only = self._read_fronts if is_partial else None
                 heads = self._solved(system.coefficients, system.inflows, only)
                 rows[:] = heads[:, None, wanted]
+                if record is not None:
+                    record.add_step(np.inf, heads)
             elif cells is not None and period in self._expansions:
                 expansion, capacity = self._expansions[period], equations.capacity(setup)
-                heads = self._expanded(system, capacity, heads, expansion, rows, cells, is_last)
+                heads = self._expanded(
+                    system, capacity, heads, expansion, rows, cells, is_last, record
+                )
             else:
                 capacity, diagonal = equations.capacity(setup), system.diagonal.copy()
                 for row, length in enumerate(self._steps.lengths[first:last]):
                     heads = self._stepped(system, diagonal, capacity / length, heads)
                     rows[:, row] = heads[:, wanted]
+                    if record is not None:
+                        record.add_step(length, heads)
         if (equations.free[wanted] & ~np.isfinite(series[:, -1])).any():
             raise ForwardError("the flow equations are singular: conductivities differ too much")
 
@@ -130,6 +178,7 @@ class NativeModel(SetupModel):
         rows: np.ndarray,
         cells: np.ndarray,
         is_last: bool,
+        record: PeriodRecord | None,
     ) -> np.ndarray:
         """Fill one period's `rows`, and return the heads at its end unless it `is_last`."""
         storage, free = capacity / expansion.shift, self._equations.free
@@ -143,7 +192,11 @@ class NativeModel(SetupModel):
             return product
 
         start, at_cells = heads[:, cells], []
-        terms = expansion.terms(np.where(free, shifted - heads, 0.0), apply)
+        terms: Iterable[np.ndarray] = expansion.terms(np.where(free, shifted - heads, 0.0), apply)
+        if record is not None:
+            record.add_step(expansion.shift, shifted)
+            record.expansion = expansion
+            terms = record.terms = list(terms)
         for term, at_end in zip(terms, expansion.coefficients[-1], strict=True):
             at_cells.append(term[:, cells])
             if not is_last:

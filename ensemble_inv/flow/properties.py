@@ -1,6 +1,6 @@
 """From facies to conductivity: a constant for each, or a log-normal field."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Literal
@@ -10,7 +10,7 @@ from pydantic import Field
 
 from ensemble_inv.core.aquifer import Aquifer
 from ensemble_inv.core.priors import Positive, typical
-from ensemble_inv.core.protocols import Properties
+from ensemble_inv.core.protocols import Properties, Sensitivities
 from ensemble_inv.core.settings import Settings
 from ensemble_inv.core.unknowns import Parameters, listed_values
 from ensemble_inv.flow.gaussian import GaussianField, Model
@@ -70,6 +70,26 @@ class LogNormal:
         """The noise that gives these departures in the known cells, and else is `elsewhere`."""
         values = departures / self._deviation(parameters)
         return self._field.noise_of(values, self._lengths(parameters), is_known, elsewhere)
+
+    def transpose(self, gradients: np.ndarray, parameters: Parameters) -> None:
+        """Turn each row of derivatives by the departures into those by the noise."""
+        self._field.transpose(gradients, self._lengths(parameters))
+        gradients *= self._deviation(parameters)
+
+    def pinned(self, parameters: Parameters) -> np.ndarray | float:
+        """The share of a rise in the mean that the measurements take back, in each cell."""
+        if not len(self.measured):
+            return 0.0
+        lengths, ones = self._lengths(parameters), np.ones(len(self.measured))
+        if self.is_simulated:
+            return self._field.simulate(np.zeros(self.grid.size), lengths, ones)
+        return self._field.krige(lengths, ones)
+
+    def by_variance(self, parameters: Parameters, noise: np.ndarray) -> np.ndarray:
+        """The derivative of simulated departures. What the measurements give does not change."""
+        zeros = np.zeros(len(self.measured))
+        drawn = self._field.simulate(noise, self._lengths(parameters), zeros)
+        return drawn / (2 * self._deviation(parameters))
 
     def deviance(self, mean: float, parameters: Parameters) -> float:
         """Minus twice the log density of the measurements, less a constant."""
@@ -179,6 +199,45 @@ class FaciesProperties:
         noise = spread.noise_of(ones, parameters, ones > 0, zeros)
         noise[spread.measured_cells] = 0  # their values do not come from their noise
         return noise.reshape(spread.grid.shape)
+
+    def noise_gradients(self, aquifer: Aquifer, by_cells: np.ndarray) -> np.ndarray:
+        field, count = aquifer.field, len(self._simulated)
+        rows = by_cells.reshape(-1, field.size)
+        found = np.empty((len(rows), count, field.size))
+        for number, (one, spread) in enumerate(self._simulated):
+            np.multiply(rows, np.log(10) * (field == one.code).ravel(), out=found[:, number])
+            spread.transpose(found[:, number], aquifer.parameters)
+        return found.reshape(*by_cells.shape[:-3], count, *field.shape)
+
+    def parameter_gradients(self, aquifer: Aquifer, found: Sensitivities) -> dict[str, np.ndarray]:
+        gradients = {
+            key: values
+            for key, values in found.parameters.items()
+            if ".variogram.length" not in key
+        }
+        for key, horizontal, vertical in self._slopes(aquifer):
+            gradients[key] = np.tensordot(found.horizontal, horizontal, 3)
+            gradients[key] += np.tensordot(found.vertical, vertical, 3)
+        return gradients
+
+    def _slopes(self, aquifer: Aquifer) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+        """Each unknown's key, and the derivatives by it of ln K, horizontal and vertical."""
+        parameters, shape = aquifer.parameters, aquifer.field.shape
+        for one in self.materials:
+            inside = aquifer.field == one.code
+            if (key := f"{one.key}.conductivity") in parameters:
+                pinned = one.spread.pinned(parameters) if one.spread else 0.0
+                slopes = (inside.ravel() * (1 - pinned)).reshape(shape) / parameters[key]
+                # A vertical conductivity that is given does not rise with the horizontal one.
+                held = 0.0 if one.vertical is None else inside / parameters[key]
+                yield key, slopes, slopes - held
+            if (key := f"{one.key}.vertical_conductivity") in parameters:
+                yield key, np.zeros(shape), inside / parameters[key]
+        for number, (one, spread) in enumerate(self._simulated):
+            if (key := f"{spread.key}.variance") in parameters:
+                departures = spread.by_variance(parameters, aquifer.noise[number].ravel())
+                slopes = np.log(10) * (aquifer.field == one.code) * departures.reshape(shape)
+                yield key, slopes, slopes
 
     def deviance(self, parameters: Parameters) -> float:
         return sum(

@@ -10,9 +10,16 @@ from ensemble_inv.core.aquifer import NO_NOISE, Aquifer
 from ensemble_inv.core.errors import ForwardError
 from ensemble_inv.core.likelihood import Likelihood
 from ensemble_inv.core.observations import Observations
-from ensemble_inv.core.protocols import ForwardModel, HeadModel, PropertyModel
+from ensemble_inv.core.protocols import (
+    AdjointModel,
+    ForwardModel,
+    HeadModel,
+    PropertyModel,
+    why_no_adjoint,
+)
 from ensemble_inv.core.streams import stream
 from ensemble_inv.core.unknowns import Parameters, Unknown, draw_parameters
+from ensemble_inv.methods.linearised import Linearised
 from ensemble_inv.methods.stages import Failure, Row, Table
 
 
@@ -108,6 +115,27 @@ class Physics:
             failure = Failure(where, error.reason, error.listing)
             return Evaluation(self.unsolved(aquifer), failure, head)
         return Evaluation(self.scored(aquifer, simulated), None, head)
+
+    @property
+    def why_no_adjoint(self) -> str | None:
+        """None if the readings can be differentiated; else the reason, in words for a user."""
+        return why_no_adjoint(self.model)
+
+    def linearise(self, aquifer: Aquifer, where: str) -> tuple[Evaluation, Linearised | None]:
+        """What `evaluate` gives, to the bit, and from the same flow run the readings' derivatives.
+
+        These are None if the model has no adjoint, or if the run failed.
+        """
+        if not isinstance(self.model, AdjointModel) or self.model.why_no_adjoint:
+            return self.evaluate(aquifer, where), None
+        try:
+            run = self.model.linearise(self.properties.properties(aquifer))
+            self._require_numbers(run.simulated)
+        except ForwardError as error:
+            failure = Failure(where, error.reason, error.listing)
+            return Evaluation(self.unsolved(aquifer), failure), None
+        evaluation = Evaluation(self.scored(aquifer, run.simulated), None)
+        return evaluation, Linearised(aquifer, self.properties, run)
 
     def runs_for(self, evaluations: int) -> int:
         """The flow runs that so many evaluations are."""

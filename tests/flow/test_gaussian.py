@@ -64,3 +64,12 @@ def test_a_field_gives_back_its_noise():
     np.testing.assert_allclose(
         field.noise_of(values, LENGTHS, np.ones(108, bool), 0 * noise), noise
     )
+
+
+def test_the_transpose_is_that_of_the_response_to_noise():
+    active = np.random.default_rng(0).random((2, 7, 9)) < 0.9
+    grid = Grid(9, 7, 2, active=active)
+    field = GaussianField(grid, "exponential", LENGTHS, ANGLE, np.flatnonzero(active)[[40, 3]])
+    rows = np.eye(grid.size)
+    field.transpose(rows, LENGTHS)
+    np.testing.assert_allclose(rows, response(field, grid.size), atol=1e-14)
