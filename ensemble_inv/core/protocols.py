@@ -131,7 +131,7 @@ class AdjointModel(ForwardModel, Protocol):
         ...
 
     def linearise(self, properties: Properties) -> Linearisation:
-        """Raise `ForwardError` when this one model cannot be solved."""
+        """Only if there is no reason why not. It raises `ForwardError` as a call does."""
         ...
 
 

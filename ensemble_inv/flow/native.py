@@ -80,8 +80,7 @@ class NativeModel(SetupModel):
 
     def linearise(self, properties: Properties) -> RecordedRun:
         """A run that keeps the heads of each of its solves."""
-        if self.why_no_adjoint:
-            raise NotImplementedError(self.why_no_adjoint)
+        assert self.why_no_adjoint is None
         setup, records = self._setup_for(properties), list[PeriodRecord]()
         recording = partial(self._step_through, records=records)
         simulated, series = self._simulate(setup, properties, recording)

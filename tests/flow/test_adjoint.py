@@ -228,6 +228,14 @@ def test_flows_alone_and_a_test_that_nothing_reads():
     assert_agree(ours, differences(simulate, aquifer.field.shape))
 
 
+def test_with_no_free_cell_a_head_follows_its_boundary_alone():
+    fixed = {"fixed_head": [{"side": "top", "head": around(1.0)}]}
+    physics, aquifer = physics_and_aquifer(small_job("forward", {"flow": fixed}))
+    jacobian = physics.linearise(aquifer, "")[1].jacobian()
+    assert jacobian.parameters["flow.fixed_head.0.head"].tolist() == [1] * 5
+    assert not jacobian.conductivity.any()
+
+
 @pytest.mark.parametrize("timing", PERIODS)
 def test_gradients_and_blocks_of_rows_are_parts_of_the_jacobian(timing, monkeypatch):
     physics, _, linearised = solved_site(timing, 3)
