@@ -6,12 +6,14 @@ from ensemble_inv.mps.guidance import Secondary
 from ensemble_inv.mps.images import channel_image, transform_image
 from ensemble_inv.mps.multigrid import Multigrid
 from ensemble_inv.mps.objects.image import object_image
+from ensemble_inv.mps.zones import Zones
 
 __all__ = [
     "Connected",
     "DirectSampling",
     "Multigrid",
     "Secondary",
+    "Zones",
     "channel_image",
     "object_image",
     "transform_image",

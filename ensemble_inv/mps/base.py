@@ -13,18 +13,26 @@ from numpy.typing import ArrayLike
 from ensemble_inv.core.errors import InputError
 from ensemble_inv.mps import guidance
 from ensemble_inv.mps.guidance import Odds, Secondary
-from ensemble_inv.mps.lattice import UNKNOWN, continuity
+from ensemble_inv.mps.lattice import UNKNOWN, Window, as_volume
+from ensemble_inv.mps.likeness import Likeness
 from ensemble_inv.mps.repair import Specks
+from ensemble_inv.mps.scales import continuity
+from ensemble_inv.mps.zones import Zones, checked_map, side_by_side
 
 MAX_FACIES = 32
+_PIECE = 2**18
 _PLANNING = threading.Lock()
 
 
 def facies_codes(image: np.ndarray) -> np.ndarray | None:
     """An image's codes in increasing order; None if its values are continuous."""
-    values = np.unique(image[~np.isnan(image)])
-    is_coded = len(values) <= MAX_FACIES and (values == np.round(values)).all()
-    return values.astype(np.int64) if is_coded else None
+    flat, found = image.ravel(), np.empty(0)
+    for start in range(0, flat.size, _PIECE):  # so that a large image is never copied
+        piece = np.unique(flat[start : start + _PIECE])
+        found = np.union1d(found, piece[~np.isnan(piece)])
+        if len(found) > MAX_FACIES or (found != np.round(found)).any():
+            return None
+    return found.astype(np.int64)
 
 
 def blank_field(shape: Sequence[int], codes: np.ndarray | None) -> np.ndarray:
@@ -43,13 +51,6 @@ def as_indices(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
     return indices
 
 
-def as_volume(array: ArrayLike, label: str) -> np.ndarray:
-    values = np.asarray(array, dtype=float)
-    if values.ndim not in (2, 3) or not values.size:
-        raise InputError(f"{label} has shape {values.shape}. Give it as (y, x) or (z, y, x).")
-    return values.reshape(-1, *values.shape[-2:])
-
-
 def cells(shape: Sequence[int]) -> str:
     return " x ".join(map(str, shape[::-1])) + " cells"
 
@@ -62,14 +63,20 @@ class ImageSimulator(ABC):
 
     def __init__(
         self,
-        image: ArrayLike,
+        image: ArrayLike | Zones,
         secondary: Sequence[Secondary],
         soft: Mapping[int, ArrayLike] | None,
         proportions: Mapping[int, float] | bool,
+        trend: str = "",
         continuous: bool = False,
     ) -> None:
-        self._image = as_volume(image, "The training image")
-        if np.isnan(self._image).all():
+        self._zones = checked_map(image) if isinstance(image, Zones) else None
+        images = image.images if isinstance(image, Zones) else [image]
+        self._image, self._boxes = side_by_side(images, "The training image")
+        if set(trend) - set("xyz"):
+            raise InputError(f"trend is {trend!r}. Name its axes, as 'z' or 'xz'.")
+        self._trend_axes = sorted(set(map("zyx".index, trend)))
+        if any(np.isnan(own).all() for own in self._zone_images):
             raise InputError("The training image has no value: every cell is missing.")
         self._codes = None if continuous else facies_codes(self._image)
         self._secondary = [self._checked(at, one) for at, one in enumerate(secondary)]
@@ -78,8 +85,11 @@ class ImageSimulator(ABC):
             f"secondary.{n}.map": np.shape(s.map) for n, s in enumerate(self._secondary)
         }
         self._map_shapes |= {f"soft[{code}]": one.shape for code, one in maps.items()}
-        self._is_default_target = proportions is True
-        self._plans: dict[tuple[int, ...], Any] = {}
+        if self._zones is not None:
+            self._map_shapes["The map of zones"] = self._zones.shape
+        self._is_typical = False
+        """Whether fields should have the proportions that crops of the image have."""
+        self._plans: dict[tuple[int, ...], tuple[Any, Likeness | None]] = {}
         if self._map_shapes:
             self.require_fit(next(iter(self._map_shapes.values())))
         if self._codes is None:
@@ -90,18 +100,23 @@ class ImageSimulator(ABC):
             )
             return
         self._specks = Specks(self._image, self._codes)
-        shares = np.unique(self._image[~np.isnan(self._image)], return_counts=True)[1]
+        shares = np.array([np.count_nonzero(self._image == code) for code in self._codes])
         target = shares = shares / shares.sum()
         if isinstance(proportions, Mapping):
             target = guidance.target_shares(self._codes, proportions)
         soft_odds, points = guidance.soft_odds(self._codes, shares, maps)
         gain = guidance.TARGET_GAIN if isinstance(proportions, Mapping) else 0.0
-        if proportions is True and (len(points) or not maps):  # a soft map brings its own
-            gain = guidance.IMAGE_GAIN
+        # A soft map, zones and a trend each bring their own proportions.
+        is_stationary = (len(points) or not maps) and len(self._boxes) == 1 and not trend
+        self._is_typical = proportions is True and bool(is_stationary)
         self._odds = Odds(shares, target, gain, soft_odds, points)
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_plans": {}}
+
+    @property
+    def _zone_images(self) -> list[np.ndarray]:
+        return [self._image[box] for box in self._boxes]
 
     def guided_by(self, secondary: Sequence[Secondary], share: float = 1.0) -> Self:
         """A copy with further secondary variables.
@@ -116,7 +131,8 @@ class ImageSimulator(ABC):
         return guided
 
     def _checked(self, number: int, secondary: Secondary) -> Secondary:
-        image = as_volume(secondary.image, f"secondary.{number}.training_image")
+        images = secondary.image.images if isinstance(secondary.image, Zones) else [secondary.image]
+        image = side_by_side(images, f"secondary.{number}.training_image")[0]
         if image.shape != self._image.shape or np.isnan(image).all():
             raise InputError(
                 f"secondary.{number}.training_image has {cells(image.shape)}, and the training "
@@ -132,7 +148,7 @@ class ImageSimulator(ABC):
                     f"{label} has {cells(own)}, and the grid {cells(shape)}. Give a value for "
                     "each cell of the grid."
                 )
-        for axis, ours, theirs in zip("zyx", shape, self._image.shape, strict=True):
+        for axis, ours, theirs in zip("zyx", shape, self._smallest_image, strict=True):
             if ours > 1 and theirs == 1:
                 raise InputError(
                     f"training_image has one cell along {axis}, so it says nothing about the "
@@ -148,11 +164,38 @@ class ImageSimulator(ABC):
         """A copy of `field` with the cells where `unknown` is true drawn anew.
 
         Of the other cells, those that are NaN, or negative and below every code, are inactive.
+
+        If `unknown` comes from `feather`, this is a step of a chain: a draw that is less like the
+        image than `field` may be turned down, and the field then comes back as it was.
         """
         values, wanted = self._volumes(field, unknown)
-        if wanted.any():
-            values[wanted] = self._draw(values, wanted, rng)
+        if not wanted.any():
+            return values.reshape(np.shape(field))
+        likeness = self._plan_and_likeness(values.shape)[1]
+        before = values[wanted]
+        is_step = isinstance(unknown, Window)
+        odds = self._odds if is_step else self._odds_for(values, wanted, likeness, rng)
+        drawn = self._draw(values, wanted, odds, rng)
+        if is_step and self._settings.repair and likeness is not None and (drawn != before).any():
+            drawn = drawn if self._is_accepted(values, wanted, drawn, likeness, rng) else before
+        values[wanted] = drawn
         return values.reshape(np.shape(field))
+
+    def _is_accepted(
+        self,
+        values: np.ndarray,
+        unknown: np.ndarray,
+        drawn: np.ndarray,
+        likeness: Likeness,
+        rng: np.random.Generator,
+    ) -> bool:
+        assert self._codes is not None
+        old = as_indices(values, self._codes)
+        if (old[unknown] == UNKNOWN).any():  # the window was blanked, so there is nothing to keep
+            return True
+        new = old.copy()
+        new[unknown] = as_indices(drawn, self._codes)
+        return likeness.accepts(old, new, rng)
 
     def _volumes(self, field: np.ndarray, unknown: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if np.ndim(field) not in (2, 3) or np.shape(field) != np.shape(unknown):
@@ -164,21 +207,50 @@ class ImageSimulator(ABC):
         return values, np.array(unknown, bool, order="C", ndmin=3)
 
     def _plan(self, shape: tuple[int, ...]) -> Any:
+        return self._plan_and_likeness(shape)[0]
+
+    def _plan_and_likeness(self, shape: tuple[int, ...]) -> tuple[Any, Likeness | None]:
         if shape not in self._plans:
             self.require_fit(shape)
             with _PLANNING:  # or each thread of a worker would make its own
                 if shape not in self._plans:
-                    self._plans[shape] = self._make_plan(shape)
+                    self._plans[shape] = self._make_plan(shape), self._make_likeness(shape)
         return self._plans[shape]
+
+    def _make_likeness(self, shape: tuple[int, ...]) -> Likeness | None:
+        if self._codes is None:
+            return None
+        images = [as_indices(own, self._codes) for own in self._zone_images]
+        areas = [1] if self._zones is None else np.bincount(self._zones.ravel(), None, len(images))
+        return Likeness(images, areas, len(self._codes), shape, self._is_typical)
+
+    @property
+    def _smallest_image(self) -> np.ndarray:
+        return np.min([own.shape for own in self._zone_images], axis=0)
 
     def _stretch(self, step: np.ndarray) -> np.ndarray:
         """Neighbourhoods reach farther along the axes on which the image is more continuous."""
-        return np.sqrt(continuity(self._image, step).clip(max=16))
+        lengths = np.min([continuity(own, step) for own in self._zone_images], axis=0)
+        return np.sqrt(lengths.clip(max=16))
 
-    def _odds_for(self, shape: tuple[int, ...]) -> Odds:
-        """A small part of the image need not have the whole's proportions, so pull less."""
-        share = np.sqrt(np.prod(shape) / self._image.size) if self._is_default_target else 1
-        return self._odds._replace(gain=float(self._odds.gain * min(1, share)))
+    def _odds_for(
+        self,
+        values: np.ndarray,
+        unknown: np.ndarray,
+        likeness: Likeness | None,
+        rng: np.random.Generator,
+    ) -> Odds:
+        """A new field aims at the proportions of one crop of the image, so that fields differ as
+        crops do. A part of a field aims at none: it cannot make up for the rest."""
+        if likeness is None or self._codes is None or not self._is_typical:
+            return self._odds
+        drawn = np.count_nonzero(unknown)
+        active = np.count_nonzero(unknown | (values >= min(0, int(self._codes[0]))))
+        if drawn < guidance.NEW_FIELD * active:
+            return self._odds
+        return self._odds._replace(
+            target=likeness.draw_shares(rng), gain=likeness.gain, inertia=float(drawn)
+        )
 
     def _known_indices(self, values: np.ndarray, unknown: np.ndarray) -> np.ndarray:
         assert self._codes is not None
@@ -208,6 +280,6 @@ class ImageSimulator(ABC):
 
     @abstractmethod
     def _draw(
-        self, values: np.ndarray, unknown: np.ndarray, rng: np.random.Generator
+        self, values: np.ndarray, unknown: np.ndarray, odds: Odds, rng: np.random.Generator
     ) -> np.ndarray:
         """The values of the unknown cells, in the order of ``values[unknown]``."""

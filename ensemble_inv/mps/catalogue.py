@@ -1,13 +1,13 @@
 """A training image's patterns as bit planes, and the count of a data event's replicates.
 
-A pattern answers a list of questions: the bin of each secondary variable, then the facies at each
+A pattern answers a list of questions: the class of each guide, then the facies at each
 template node, nearest first. Distinct patterns are sorted, and each has one bit in the plane of
 every (question, answer). The replicates of an event are the AND of its planes. Since sorting
 gathers them in few words, only those words are kept, and a tree holds them ready for the first
 few answers.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +16,6 @@ from ensemble_inv.core.bits import lowest_bit, popcount
 from ensemble_inv.core.compilation import inlined, kernel
 from ensemble_inv.mps.lattice import UNKNOWN
 
-BINS = 16
-BIN_TOLERANCE = 3
 TREE_NODES = 30_000
 TREE_WORDS_PER_WORD = 200
 MOST_TREE_WORDS = 4_000_000
@@ -30,8 +28,8 @@ class Catalogue(NamedTuple):
     """``(plane, word)``. Each word holds patterns of one centre facies."""
     first_plane: np.ndarray
     """By question, the plane of answer 0; and at the end, the number of planes."""
-    secondaries: int
-    """How many of the questions are about secondary variables."""
+    guides: int
+    """How many of the questions are about guides."""
     centre: np.ndarray
     """By word."""
     repeats: np.ndarray
@@ -46,15 +44,29 @@ class Catalogue(NamedTuple):
     """With `words`, the lists: which words have surviving patterns, and which bits."""
 
 
+class Guide(NamedTuple):
+    """A class known for each cell of image and grid: a zone, or a band of a trend or a variable."""
+
+    on_image: np.ndarray
+    on_grid: np.ndarray
+    classes: int
+    tolerance: int
+    """By how many classes a replicate may differ from the cell being drawn."""
+
+
 def build_catalogue(
-    image: np.ndarray, facies: int, offsets: np.ndarray, bins: Sequence[np.ndarray] = ()
+    centres: np.ndarray,
+    around: Iterable[np.ndarray],
+    facies: int,
+    guides: Sequence[tuple[np.ndarray, int, int]] = (),
 ) -> Catalogue:
-    """From facies indices and secondary bins. A node outside the image matches nothing."""
-    reach = np.abs(offsets).max(axis=0, initial=0)
-    padded = np.pad(image, [(side, side) for side in reach], constant_values=UNKNOWN)
-    present = image != UNKNOWN
-    shifted = (padded[tuple(map(slice, at, at + image.shape))] for at in offsets + reach)
-    answers = np.array([column[present] for column in (image, *bins, *shifted)])
+    """From the facies at some cells of the image, and at each template node around them.
+
+    `guides` are those cells' classes, each with its `Guide.classes` and `Guide.tolerance`. An
+    `UNKNOWN` node matches nothing.
+    """
+    answers = np.array([centres, *(classes for classes, _, _ in guides), *around])
+    nodes = len(answers) - 1 - len(guides)
     answers = answers.take(np.lexsort(answers[::-1]), axis=1)
     starts = np.flatnonzero(np.r_[True, (answers[:, 1:] != answers[:, :-1]).any(axis=0)])
 
@@ -69,15 +81,16 @@ def build_catalogue(
     planes = []
     for question, column in enumerate(answers[1:]):
         own = column[source].astype(np.int16)
-        if question < len(bins):
-            planes += [_bits(np.abs(own - answer) <= BIN_TOLERANCE) for answer in range(BINS)]
+        if question < len(guides):
+            _, classes, tolerance = guides[question]
+            planes += [_bits(np.abs(own - answer) <= tolerance) for answer in range(classes)]
         else:
             planes += [_bits(own == answer) for answer in range(facies)]
     room = len(centre) + min(TREE_WORDS_PER_WORD * len(centre), MOST_TREE_WORDS)
     catalogue = Catalogue(
         np.array(planes, np.uint64).reshape(-1, len(centre)),
-        np.cumsum([0, *[BINS] * len(bins), *[facies] * len(offsets)]),
-        len(bins),
+        np.cumsum([0, *(classes for _, classes, _ in guides), *[facies] * nodes]),
+        len(guides),
         centre,
         repeats,
         _bits(repeats > 1),
@@ -118,7 +131,7 @@ def _sift(
 @kernel(allocates=False)
 def _grow_tree(catalogue: Catalogue) -> None:
     """Breadth first, while there is room. A node's last child is for 'unknown'."""
-    planes, first_plane, secondaries, centre, _, _, tree, words, masks = catalogue
+    planes, first_plane, guides, centre, _, _, tree, words, masks = catalogue
     questions, used, nodes, node = len(first_plane) - 1, len(centre), 1, -1
     tree[0, 2] = used
     while node + 1 < nodes:
@@ -139,7 +152,7 @@ def _grow_tree(catalogue: Catalogue) -> None:
                 end = _sift(planes, plane, words, masks, start, stop, words, masks, used)
                 if end > used:
                     tree[nodes, 1], tree[nodes, 2], used = used, end, end
-                elif question >= secondaries:  # this node and all farther ones are dropped
+                elif question >= guides:  # this node and all farther ones are dropped
                     tree[nodes, 3] = questions
             nodes += 1
 
@@ -168,7 +181,7 @@ def count_replicates(
     The farthest nodes are dropped until the event has a replicate. Returns the facies if only one
     remains possible; else -1, with each facies' replicates in ``scratch.counts``.
     """
-    planes, first_plane, secondaries, centre, repeats, repeated, tree, words, masks = catalogue
+    planes, first_plane, guides, centre, repeats, repeated, tree, words, masks = catalogue
     asked, kept_words, kept_masks, counts = scratch
     node = _U(0)
     while tree[node, 0] > 0:
@@ -195,7 +208,7 @@ def count_replicates(
                 return centre[words[0]]
             continue
         kept_words[0], kept_masks[0] = word, mask  # nothing survived, so only these were written
-        if plane >= first_plane[secondaries]:
+        if plane >= first_plane[guides]:
             break
 
     for facies in range(len(counts)):

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from ensemble_inv.core.errors import InputError
 from ensemble_inv.core.protocols import Simulator
-from ensemble_inv.mps.base import as_volume
 from ensemble_inv.mps.guidance import Secondary
+from ensemble_inv.mps.lattice import as_volume
 
 FREE_DRAWS = 3
 ROUTES_COMPARED = 8
@@ -55,7 +55,7 @@ class Connected:
     def feather(self, window: np.ndarray) -> np.ndarray:
         """As the wrapped simulator's."""
         feather = getattr(self._simulator, "feather", None)
-        return window if feather is None else np.asarray(feather(window))
+        return window if feather is None else np.asanyarray(feather(window))
 
     def fill(self, field: np.ndarray, unknown: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Like the wrapped simulator's, with every group connected."""

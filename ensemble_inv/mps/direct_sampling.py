@@ -11,11 +11,12 @@ from ensemble_inv.core.bits import kernel_state
 from ensemble_inv.core.errors import InputError
 from ensemble_inv.core.settings import Settings
 from ensemble_inv.mps import lattice, scanning
-from ensemble_inv.mps.base import MAX_FACIES, ImageSimulator, as_indices, as_volume
+from ensemble_inv.mps.base import MAX_FACIES, ImageSimulator, as_indices
 from ensemble_inv.mps.canvas import NO_OFFSETS, Frame, count_facies, open_nodes
 from ensemble_inv.mps.guidance import Distance, Odds, Secondary
-from ensemble_inv.mps.lattice import UNKNOWN
+from ensemble_inv.mps.lattice import UNKNOWN, as_volume
 from ensemble_inv.mps.repair import NO_CHECK, PatternCheck, erase_foreign, pattern_check
+from ensemble_inv.mps.scales import default_levels
 from ensemble_inv.mps.scanning import LANES, TOP, Event, Search
 
 MOST_SEARCHED_CELLS = 1_000_000
@@ -44,14 +45,13 @@ class DirectSamplingSettings(Settings):
     weighting: float = Field(1.0, ge=0, le=4)
     """A neighbour at distance h counts 1 / h ** weighting."""
     repair: bool = True
-    """Draw again where a pattern is foreign to the image, and absorb specks that it never has."""
+    """Mend patterns and specks that the image never has, and turn down windows unlike it."""
 
 
 class _Plan(NamedTuple):
     search: Search
     frame: Frame
     image_frame: Frame
-    odds: Odds
     patterns: PatternCheck
     steps: np.ndarray
     """The sub-grids by which windows are feathered."""
@@ -75,7 +75,7 @@ class DirectSampling(ImageSimulator):
     ) -> None:
         self._settings = DirectSamplingSettings(**settings)
         distance = self._settings.distance
-        super().__init__(image, secondary, soft, proportions, distance in _KINDS[1:])
+        super().__init__(image, secondary, soft, proportions, "", distance in _KINDS[1:])
         self._range = np.nanmin(self._image), np.nanmax(self._image)
         for number, (own, kind) in enumerate(zip(self._images, self._distances, strict=True)):
             key = f"secondary.{number - 1}.distance" if number else "simulator.distance"
@@ -107,7 +107,8 @@ class DirectSampling(ImageSimulator):
         """
         blank = as_volume(np.full(shape, np.nan), "The field")
         unknown, rng = np.ones(blank.shape, bool), np.random.default_rng(seed)
-        sources = self._sample(blank, unknown, rng, traced=True)[1]
+        odds = self._odds_for(blank, unknown, self._plan_and_likeness(blank.shape)[1], rng)
+        sources = self._sample(blank, unknown, odds, rng, traced=True)[1]
         copied = np.array([self._copy(image, sources, blank.shape) for image in self._images])
         copied = copied.reshape(-1, *blank.shape)
         for layer, secondary in zip(copied[1:], self._secondary, strict=True):
@@ -150,25 +151,28 @@ class DirectSampling(ImageSimulator):
             int(((offsets**2).sum(axis=1) <= LONELY_CELLS**2).sum()),
         )
         is_mended = settings.repair and self._codes is not None
-        check = (
-            pattern_check(encoded[0], _EVERY_CELL, frame.shape, reach) if is_mended else NO_CHECK
-        )
-        steps = lattice.level_steps(lattice.default_levels(image, shape))
-        return _Plan(search, frame, image_frame, self._odds_for(shape), check, steps)
+        check = pattern_check(encoded[0], frame.shape, reach) if is_mended else NO_CHECK
+        steps = lattice.level_steps(default_levels(image, shape))
+        return _Plan(search, frame, image_frame, check, steps)
 
     def _draw(
-        self, values: np.ndarray, unknown: np.ndarray, rng: np.random.Generator
+        self, values: np.ndarray, unknown: np.ndarray, odds: Odds, rng: np.random.Generator
     ) -> np.ndarray:
-        grid, sources = self._sample(values, unknown, rng, traced=self._codes is None)
+        grid, sources = self._sample(values, unknown, odds, rng, traced=self._codes is None)
         if self._codes is None:
             return self._copy(self._image, sources[unknown.ravel()], values.shape)
         return self._tidied(grid, unknown)
 
     def _sample(
-        self, values: np.ndarray, unknown: np.ndarray, rng: np.random.Generator, traced: bool
+        self,
+        values: np.ndarray,
+        unknown: np.ndarray,
+        odds: Odds,
+        rng: np.random.Generator,
+        traced: bool,
     ) -> tuple[np.ndarray, np.ndarray]:
         """The encoded field and, if `traced`, where in the image each cell came from."""
-        search, frame, _, odds, patterns, _ = self._plan(values.shape)
+        search, frame, _, patterns, _ = self._plan(values.shape)
         if self._codes is None:
             known = _quantise(np.where(unknown, np.nan, values), *self._range)
         else:

@@ -13,10 +13,12 @@ from ensemble_inv.core.errors import InputError
 from ensemble_inv.mps.lattice import UNKNOWN
 
 Distance = Literal["categorical", "manhattan", "euclidean"]
-IMAGE_GAIN, TARGET_GAIN = 10.0, 40.0
-"""The image's own proportions need only a nudge; others must be forced on its patterns."""
+TARGET_GAIN = 40.0
+"""Proportions that are not the image's must be forced on its patterns."""
 SERVO_INERTIA = 30.0
-"""Imagined cells at the target proportions, which keep the first few draws from swinging it."""
+"""Keeps the first few draws from swinging the pull."""
+NEW_FIELD = 0.7
+"""With this share of the cells unknown, a field is new, and aims at proportions of its own."""
 SPARSE_SHARE = 0.02
 """Soft data on fewer cells than this are points, and are drawn before all else."""
 
@@ -47,6 +49,8 @@ class Odds(NamedTuple):
     """``(cell, facies)`` probabilities over the image's proportions, NaN for none; or no rows."""
     points: np.ndarray
     """The flat indices of sparse soft data."""
+    inertia: float = SERVO_INERTIA
+    """Imagined cells at the target proportions. The more, the later a gap is made up."""
 
 
 def target_shares(codes: np.ndarray, proportions: Mapping[int, float]) -> np.ndarray:
@@ -103,14 +107,14 @@ def draw_facies(
         if total == 0:  # the image offers only what the data rule out
             for k in range(facies):
                 weights[k] = odds.soft[cell, k] * odds.shares[k]
-    seen = SERVO_INERTIA
+    seen = odds.inertia
     for k in range(facies):
         seen += tally[k]
     total = 0.0
     for k in range(facies):
         if odds.gain:
             wanted = odds.target[k]
-            lack = 1 - (tally[k] + SERVO_INERTIA * wanted) / (seen * wanted)
+            lack = 1 - (tally[k] + odds.inertia * wanted) / (seen * wanted)
             # Near exp(gain * lack), but cheaper, and gentler when far off.
             pull = 1 + odds.gain * abs(lack)
             weights[k] *= pull if lack > 0 else 1 / pull

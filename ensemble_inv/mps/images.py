@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ensemble_inv.core.errors import InputError
 from ensemble_inv.grid import MAX_CELLS
-from ensemble_inv.mps.base import as_volume
+from ensemble_inv.mps.lattice import as_volume
 
 MOST_OBJECTS = 100_000
 

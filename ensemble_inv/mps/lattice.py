@@ -1,11 +1,37 @@
 """Offsets, boxes and nested sub-grids. Triples are (z, y, x)."""
 
+from collections.abc import Iterator
+
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ensemble_inv.core.compilation import kernel
+from ensemble_inv.core.errors import InputError
 
 UNKNOWN = 255
 """In a field of facies indices or of quantised values, a cell that tells nothing."""
+
+
+class Window(np.ndarray):
+    """A boolean mask from `feather`. Filling it is a step of a chain, which may be turned down."""
+
+
+def as_volume(array: ArrayLike, label: str) -> np.ndarray:
+    values = np.asarray(array, dtype=float)
+    if values.ndim not in (2, 3) or not values.size:
+        raise InputError(f"{label} has shape {values.shape}. Give it as (y, x) or (z, y, x).")
+    return values.reshape(-1, *values.shape[-2:])
+
+
+def values_around(
+    image: np.ndarray, cells: np.ndarray, offsets: np.ndarray
+) -> Iterator[np.ndarray]:
+    """For each offset, the image's bytes that far from the flat `cells`; `UNKNOWN` outside."""
+    reach = np.abs(offsets).max(axis=0, initial=0)
+    padded = np.pad(image, [(side, side) for side in reach], constant_values=UNKNOWN)
+    corners = np.ravel_multi_index(np.unravel_index(cells, image.shape), padded.shape)
+    for start in flat_offsets(offsets + reach, padded.shape):
+        yield padded.ravel()[start:].take(corners)
 
 
 def nearest_offsets(
@@ -27,22 +53,6 @@ def nearest_offsets(
     rank = np.abs(np.arange(len(offsets)) - len(offsets) // 2)
     order = np.lexsort([rank, ((offsets / stretch) ** 2).sum(axis=1)])
     return offsets[order[1:][:count]].astype(np.int64)
-
-
-def continuity(image: np.ndarray, step: np.ndarray) -> np.ndarray:
-    """How many times less often the image changes over a step along each axis than along the worst.
-
-    It is rounded down to a power of 2, with a margin, so that mild anisotropy counts for nothing.
-    """
-    is_coded = len(np.unique(image[:: 1 + len(image) // 8])) <= 33
-    changes = np.full(3, np.nan)
-    for axis in np.flatnonzero(np.array(image.shape) > step):
-        lines = np.moveaxis(image, axis, 0)
-        gaps = np.abs(lines[step[axis] :] - lines[: -step[axis]])
-        if len(gaps := gaps[~np.isnan(gaps)]):
-            changes[axis] = (gaps > 0).mean() if is_coded else gaps.mean()
-    ratios = np.nan_to_num(changes).max() / np.maximum(changes, 1e-12) / 1.4
-    return 2 ** np.log2(np.nan_to_num(ratios, nan=1).clip(1, 64)).astype(int)
 
 
 def flat_offsets(offsets: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
@@ -87,7 +97,7 @@ def feathered(window: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """
     erased = np.array(window, bool, order="C", ndmin=3)
     _feather(erased, bounding_box(erased), steps)
-    return erased.reshape(window.shape)
+    return erased.reshape(window.shape).view(Window)
 
 
 @kernel(allocates=False)
@@ -107,14 +117,3 @@ def _feather(erased: np.ndarray, box: np.ndarray, steps: np.ndarray) -> None:
                 )
                 for x in range(x0 + -x0 % sx, x1, sx):
                     erased[z, y, x] = is_near and box[0, 2] - dx <= x < box[1, 2] + dx
-
-
-def default_levels(image: np.ndarray, grid_shape: tuple[int, ...]) -> np.ndarray:
-    """As many levels as leave the image room for the template; more where bodies are long."""
-    sizes = np.minimum(image.shape, grid_shape)
-    nodes_across_image = 10 if (sizes > 2).all() else 20  # a template reaches half as far in 3-D
-    spacing = np.minimum(np.divide(image.shape, nodes_across_image), np.divide(grid_shape, 3))
-    lengths = continuity(image, np.ones(3, int))
-    shortest = spacing[(lengths == 1) & (sizes > 1)].min(initial=32).clip(1)
-    spacing = np.maximum(spacing, np.minimum(shortest * lengths, sizes / 1.5) * (lengths > 1))
-    return 1 + np.log2(spacing.clip(1, 32)).astype(int)

@@ -13,6 +13,8 @@ from ensemble_inv.mps.guidance import Odds, draw_facies
 from ensemble_inv.mps.lattice import UNKNOWN
 from ensemble_inv.mps.repair import PatternCheck, erase_foreign
 
+RINGS_PER_STEP = 8
+
 
 class Level(NamedTuple):
     step: np.ndarray
@@ -32,6 +34,8 @@ class Draw(NamedTuple):
     odds: Odds
     tally: np.ndarray
     state: np.ndarray
+    origin: np.ndarray
+    """The cell from which every level grows outward."""
 
 
 @kernel
@@ -40,18 +44,46 @@ def draw_nodes(draw: Draw, level: Level, nodes: np.ndarray, repairs: int, box: n
     for remaining in range(repairs, -1, -1):
         if draw.odds.gain:  # on the level's own sub-grid, where each node stands for as many cells
             count_facies(draw.canvas, level.step, draw.tally)
-        _draw_in_random_order(draw, level, nodes)
+        _draw_in_order(draw, level, outward(draw, nodes, level.step))
         if remaining:
             nodes = erase_foreign(draw.canvas, box, level.step, level.patterns)
         if not len(nodes):
             break
 
 
+@kernel
+def outward(draw: Draw, nodes: np.ndarray, step: np.ndarray) -> np.ndarray:
+    """The nodes by their distance from the origin, in rings within which the order is random.
+
+    Each node then carries on what is drawn beside it. On a wholly random path, parts that began
+    apart must meet, and channels end where they cannot.
+    """
+    shuffle(draw.state, nodes)
+    layer, row = np.uint32(draw.canvas.strides[0]), np.uint32(draw.canvas.strides[1])
+    rings, last = np.empty(len(nodes), np.int32), 0
+    for at in range(len(nodes)):
+        along = np.uint32(nodes[at] - draw.canvas.first)
+        z, within = np.uint32(along // layer), np.uint32(along % layer)
+        dz = (np.int64(z) - draw.origin[0]) / step[0]
+        dy = (np.int64(within // row) - draw.origin[1]) / step[1]
+        dx = (np.int64(within % row) - draw.origin[2]) / step[2]
+        rings[at] = RINGS_PER_STEP * np.sqrt(dz * dz + dy * dy + dx * dx)
+        last = max(last, rings[at])
+    starts, ordered = np.zeros(last + 2, np.int64), np.empty(len(nodes), np.int64)
+    for at in range(len(nodes)):
+        starts[rings[at] + 1] += 1
+    for ring in range(last):
+        starts[ring + 1] += starts[ring]
+    for at in range(len(nodes)):
+        ordered[starts[rings[at]]] = nodes[at]
+        starts[rings[at]] += 1
+    return ordered
+
+
 @inlined
-def _draw_in_random_order(draw: Draw, level: Level, nodes: np.ndarray) -> None:
-    canvas, scratch, odds, tally, state = draw
+def _draw_in_order(draw: Draw, level: Level, nodes: np.ndarray) -> None:
+    canvas, scratch, odds, tally, state, _ = draw
     values, counts = canvas.values, scratch.counts
-    shuffle(state, nodes)
     for index in range(len(nodes)):
         cell, place = nodes[index], 0
         facies = count_replicates(level.catalogue, values, cell, level.offsets, scratch)

@@ -19,24 +19,30 @@ from ensemble_inv.mps.canvas import (
     open_nodes,
 )
 from ensemble_inv.mps.catalogue import (
-    BINS,
+    Catalogue,
+    Guide,
     build_catalogue,
     scratch_for,
 )
-from ensemble_inv.mps.guidance import Odds, Secondary
+from ensemble_inv.mps.crops import sample_cells
+from ensemble_inv.mps.guidance import SERVO_INERTIA, Odds, Secondary
 from ensemble_inv.mps.lattice import UNKNOWN
 from ensemble_inv.mps.levels import Draw, Level, draw_nodes, nodes_near_data
 from ensemble_inv.mps.repair import NO_CHECK, pattern_check
+from ensemble_inv.mps.scales import default_levels
+from ensemble_inv.mps.zones import Zones, trend_guide, zone_guide
 
 Levels = Annotated[int, Field(ge=1, le=10)]
 Nodes = Annotated[int, Field(ge=1, le=400)]
-DEFAULT_NODES = (48, 80, 120)
-"""From the finest level up. Coarse levels have few cells, and settle what is connected."""
-FIELD_REPAIRS, WINDOW_REPAIRS = (1, 2, 3), (5, 4, 1)
-"""Rounds, from the finest level up. A window's seams would pile up, but mending its coarse levels
-would keep a chain from the rare shapes that the readings may call for."""
+NODES_FROM_FINEST, NODES_FROM_COARSEST = (28, 60, 120), (80, 48, 0)
+"""A level's template has the larger of these. The coarse levels settle what is connected."""
+MOST_CATALOGUED, LEAST_FOR_A_ZONE = 400_000, 50_000
+"""Cells of the image whose patterns are kept. Time and memory grow with them."""
+BINS, BIN_TOLERANCE = 16, 3
 GUIDED_LEVELS = 2
-"""Secondary maps act on this many of the coarsest levels; on finer ones they fray the bodies."""
+"""Secondary maps, and the pull to the image's proportions, act on this many of the coarsest
+levels. On finer ones they fray the bodies."""
+REPAIRS = 3
 
 
 class MultigridSettings(Settings):
@@ -46,39 +52,41 @@ class MultigridSettings(Settings):
     levels: Levels | Annotated[list[Levels], Field(min_length=2, max_length=3)] | None = None
     """Sub-grids, or [x, y, z] for each axis. By default, from the sizes of image and grid."""
     neighbours: Nodes | Annotated[list[Nodes], Field(min_length=1)] | None = None
-    """Nodes in the template, or a list for each level, coarsest first. By default, 48 to 120."""
+    """Nodes in the template, or a list for each level, coarsest first. By default, 28 to 120."""
     conditioning: Literal["spread", "relocate"] = "spread"
     """How coarse levels learn of hard data. Relocation is biased near small bodies."""
     repair: bool = True
-    """Draw again where a pattern is foreign to the image, and absorb specks that it never has."""
+    """Mend patterns and specks that the image never has, and turn down windows unlike it."""
 
 
 class _Plan(NamedTuple):
     levels: list[Level]
     frame: Frame
-    odds: Odds
 
 
 class Multigrid(ImageSimulator):
     """Facies from the pattern counts of a training image, drawn from coarse to fine.
 
     `image` has NaN in missing cells. `soft` maps a code to its probability in each cell, NaN for
-    none. `proportions` are the share of each code; true for the image's, false for no control.
-    `settings` are `levels`, `neighbours`, `conditioning` and `repair`, as in a job file.
+    none. `proportions` are the share of each code; true for a crop's, false for no control.
+    `image` may also be `Zones`. `trend` names the axes, as "z" or "xz", along which the grid
+    keeps the image's order. `settings` are `levels`, `neighbours`, `conditioning` and `repair`, as
+    in a job file.
     """
 
     def __init__(
         self,
-        image: ArrayLike,
+        image: ArrayLike | Zones,
         *,
         secondary: Sequence[Secondary] = (),
         soft: Mapping[int, ArrayLike] | None = None,
         proportions: Mapping[int, float] | bool = True,
+        trend: str = "",
         **settings: Any,
     ) -> None:
         self._settings = MultigridSettings(**settings)
         self._steps: dict[tuple[int, ...], np.ndarray] = {}
-        super().__init__(image, secondary, soft, proportions)
+        super().__init__(image, secondary, soft, proportions, trend)
         if self._codes is None:
             raise InputError(
                 f"training_image is continuous (it has fractions, or over {MAX_FACIES} values), "
@@ -102,7 +110,8 @@ class Multigrid(ImageSimulator):
         if shape not in self._steps:
             given, neighbours = self._settings.levels, self._settings.neighbours
             if given is None:
-                levels = lattice.default_levels(self._image, shape)
+                each = [default_levels(own, shape, self._codes) for own in self._zone_images]
+                levels = np.min(each, axis=0)
                 if isinstance(neighbours, list):
                     levels = np.maximum(1, levels + len(neighbours) - levels.max())
             else:
@@ -113,42 +122,70 @@ class Multigrid(ImageSimulator):
     def _make_plan(self, shape: tuple[int, ...]) -> _Plan:
         assert self._codes is not None
         steps, image = self._level_steps(shape), as_indices(self._image, self._codes)
-        room = np.minimum(shape, image.shape) - 1
-        usual = np.take(DEFAULT_NODES, range(len(steps)), mode="clip")[::-1]
+        room = np.minimum(shape, self._smallest_image) - 1
+        usual = np.maximum(
+            np.take(NODES_FROM_FINEST, range(len(steps)), mode="clip")[::-1],
+            np.take(NODES_FROM_COARSEST, range(len(steps)), mode="clip"),
+        )
         sizes = np.broadcast_to(self._settings.neighbours or usual, len(steps))[::-1]
         templates = [
             lattice.nearest_offsets(room // step, size, self._stretch(step)) * step
             for step, size in zip(steps, sizes, strict=True)
         ]
         margin = np.abs(np.concatenate([*templates, steps * (room > 0)])).max(axis=0)
-        bins = [_quantile_bins(one) for one in self._secondary]
-        frame = Frame(shape, margin, [on_grid for _, on_grid in bins])
+        places = [] if self._zones is None else [zone_guide(image.shape, self._boxes, self._zones)]
+        places += [trend_guide(image.shape, self._boxes, shape, axis) for axis in self._trend_axes]
+        guides = [*places, *map(_quantile_bins, self._secondary)]
+        frame = Frame(shape, margin, [guide.on_grid for guide in guides])
+        most = max(MOST_CATALOGUED // len(self._boxes), LEAST_FOR_A_ZONE)
+        cells = [sample_cells(image[box] != UNKNOWN, most) for box in self._boxes]
         levels = []
         for level, (step, template) in enumerate(zip(steps, templates, strict=True)):
-            guides = [on_image for on_image, _ in bins if level >= len(steps) - GUIDED_LEVELS]
+            own = guides if level >= len(steps) - GUIDED_LEVELS else places
             finer = steps[max(0, level - 1)]
             around = lattice.nearest_offsets((step > finer).astype(int)) * finer
             offsets = [
-                frame.size * np.arange(1, len(guides) + 1),
+                frame.size * np.arange(1, len(own) + 1),
                 lattice.flat_offsets(template, frame.shape),
             ]
-            catalogue = build_catalogue(image, len(self._codes), template, guides)
+            catalogue = self._catalogue(image, cells, template, own)
             enclosed = lattice.flat_offsets(around, frame.shape)
-            # Mending the coarsest level would straighten channels and thin out their junctions.
-            is_mended = self._settings.repair and level < max(1, len(steps) - 1)
-            patterns = pattern_check(image, step, frame.shape, margin) if is_mended else NO_CHECK
+            patterns = NO_CHECK
+            if self._settings.repair and level == 0:
+                # Only the centre: to draw its neighbours again too would cut thin channels.
+                patterns = pattern_check(image, frame.shape, margin)
+                patterns = patterns._replace(erased=min(1, patterns.erased))
             levels.append(Level(step, catalogue, np.concatenate(offsets), enclosed, patterns))
-        return _Plan(levels, frame, self._odds_for(shape))
+        return _Plan(levels, frame)
+
+    def _catalogue(
+        self, image: np.ndarray, cells: list[np.ndarray], template: np.ndarray, guides: list[Guide]
+    ) -> Catalogue:
+        """Of the patterns at each zone's `cells`, which count within that zone's own image."""
+        assert self._codes is not None
+        zones = list(zip(self._boxes, cells, strict=True))
+
+        def at_cells(values: np.ndarray) -> np.ndarray:
+            return np.concatenate([values[box].ravel()[own] for box, own in zones])
+
+        around = (lattice.values_around(image[box], own, template) for box, own in zones)
+        return build_catalogue(
+            at_cells(image),
+            map(np.concatenate, zip(*around, strict=True)),
+            len(self._codes),
+            [(at_cells(guide.on_image), guide.classes, guide.tolerance) for guide in guides],
+        )
 
     def _draw(
-        self, values: np.ndarray, unknown: np.ndarray, rng: np.random.Generator
+        self, values: np.ndarray, unknown: np.ndarray, odds: Odds, rng: np.random.Generator
     ) -> np.ndarray:
         assert self._codes is not None
-        levels, frame, odds = self._plan(values.shape)
+        levels, frame = self._plan(values.shape)
         canvas, grid, is_open = frame.canvas(self._known_indices(values, unknown), unknown)
         box = lattice.bounding_box(unknown)
         scratch = scratch_for([level.catalogue for level in levels], len(self._codes))
-        steered = Draw(canvas, scratch, odds, np.zeros(len(self._codes)), kernel_state(rng))
+        origin = box[0] + (rng.random(3) * (box[1] - box[0])).astype(int)
+        steered = Draw(canvas, scratch, odds, np.zeros(len(self._codes)), kernel_state(rng), origin)
         # Proportions among the few cells near data say nothing about the field's.
         unsteered = steered._replace(odds=odds._replace(gain=0.0))
         if len(odds.points):
@@ -164,16 +201,19 @@ class Multigrid(ImageSimulator):
                 for nodes in nodes_near_data(canvas, box, level, finer):
                     if len(nodes):
                         draw_nodes(unsteered, finer, nodes, 0, box)
-        is_open &= grid == UNKNOWN  # a coarse level would mend these blind to the data
+        is_open &= grid == UNKNOWN  # repair leaves these, which may stand for soft data
         data = grid.copy() if self._settings.conditioning == "relocate" else None
-        is_window = (box[1] - box[0]).tolist() != list(values.shape)
         for number, level in reversed(list(enumerate(levels))):
             lent = (
                 _relocate(data, grid, unknown, level.step) if data is not None and number else None
             )
-            repairs = (WINDOW_REPAIRS if is_window else FIELD_REPAIRS)[min(number, 2)]
-            nodes = open_nodes(canvas, box, level.step, NO_OFFSETS)
-            draw_nodes(steered, level, nodes, repairs if lent is None else 0, box)
+            nodes, draw = open_nodes(canvas, box, level.step, NO_OFFSETS), steered
+            if self._is_typical:
+                # The pull is on the layout, and toward the whole field's shares, not each part's.
+                is_layout = number >= len(levels) - GUIDED_LEVELS
+                gentle = odds._replace(inertia=SERVO_INERTIA + len(nodes))
+                draw = steered._replace(odds=gentle) if is_layout else unsteered
+            draw_nodes(draw, level, nodes, 0 if number else REPAIRS, box)
             if lent is not None:
                 grid[lent] = UNKNOWN
         return self._tidied(grid, unknown)
@@ -194,7 +234,7 @@ def _relocate(
     return tuple(nodes[nearest].T)
 
 
-def _quantile_bins(secondary: Secondary) -> tuple[np.ndarray, np.ndarray]:
+def _quantile_bins(secondary: Secondary) -> Guide:
     """The variable on the image and on the grid, both in bins of the image's quantiles."""
     image = np.asarray(secondary.image)
     ordered = np.sort(image[~np.isnan(image)])
@@ -204,4 +244,4 @@ def _quantile_bins(secondary: Secondary) -> tuple[np.ndarray, np.ndarray]:
         bins = np.minimum(rank * BINS // (2 * len(ordered)), BINS - 1)
         return np.where(np.isnan(values), UNKNOWN, bins).astype(np.uint8)
 
-    return binned(image), binned(np.asarray(secondary.map))
+    return Guide(binned(image), binned(np.asarray(secondary.map)), BINS, BIN_TOLERANCE)

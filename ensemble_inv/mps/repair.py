@@ -11,8 +11,10 @@ import numpy as np
 
 from ensemble_inv.core.compilation import inlined, kernel
 from ensemble_inv.mps.canvas import Canvas, first_node
-from ensemble_inv.mps.lattice import UNKNOWN, flat_offsets, nearest_offsets
+from ensemble_inv.mps.crops import middle, sample_cells
+from ensemble_inv.mps.lattice import UNKNOWN, flat_offsets, nearest_offsets, values_around
 
+MOST_CELLS_CHECKED = 2_000_000
 MOST_PATTERN_NODES = 20
 MOST_UNSEEN_SHARE = 0.02
 SPECK_SHARE_OF_SMALLEST = 0.25
@@ -36,22 +38,20 @@ NO_CHECK = PatternCheck(np.empty(0, np.int64), np.empty(0, _U32), np.empty(0, np
 
 
 def pattern_check(
-    image: np.ndarray, step: np.ndarray, canvas_shape: tuple[int, ...], margin: np.ndarray
+    image: np.ndarray, canvas_shape: tuple[int, ...], margin: np.ndarray
 ) -> PatternCheck:
     """For the largest patterns of which the image shows nearly all there are, if any.
 
     The share of patterns that occur once estimates the share never seen (Good and Turing).
     """
-    nearest = nearest_offsets(margin // step, MOST_PATTERN_NODES + 1) * step
+    nearest = nearest_offsets(margin, MOST_PATTERN_NODES + 1)
     offsets = np.concatenate([[[0, 0, 0]], nearest])
-    reach = np.abs(offsets).max(axis=0)
-    padded = np.pad(image, [(side, side) for side in reach], constant_values=UNKNOWN)
-    shells = 1 + np.flatnonzero(np.diff(((offsets // step) ** 2).sum(axis=1)))
+    cells = sample_cells(image != UNKNOWN, MOST_CELLS_CHECKED)
+    shells = 1 + np.flatnonzero(np.diff((offsets**2).sum(axis=1)))
     factors = np.random.default_rng(0).integers(2**32, size=len(offsets), dtype=_U32) | _U32(1)
-    codes, whole, best = np.zeros(image.shape, _U32), np.ones(image.shape, bool), None
-    for count, (at, factor) in enumerate(zip(offsets + reach, factors, strict=True), 1):
-        values = padded[tuple(map(slice, at, at + image.shape))]
-        codes, whole = codes + factor * values, whole & (values != UNKNOWN)
+    codes, whole, best = np.zeros(len(cells), _U32), np.ones(len(cells), bool), None
+    for count, values in enumerate(values_around(image, cells, offsets), 1):
+        codes, whole = codes + factors[count - 1] * values, whole & (values != UNKNOWN)
         if count in shells[1:]:
             kinds, repeats = np.unique(codes[whole], return_counts=True)
             if (repeats == 1).sum() >= MOST_UNSEEN_SHARE * whole.sum():
@@ -105,7 +105,7 @@ class Specks:
     """Bodies far smaller than any of their facies in the image."""
 
     def __init__(self, image: np.ndarray, codes: np.ndarray) -> None:
-        self._image, self._codes = image, codes
+        self._image, self._codes = middle(image), codes
 
     @cached_property
     def _smallest(self) -> np.ndarray:

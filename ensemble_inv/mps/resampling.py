@@ -7,7 +7,7 @@ import numpy as np
 
 from ensemble_inv.core.errors import InputError
 from ensemble_inv.core.streams import stream
-from ensemble_inv.mps.base import MAX_FACIES, cells
+from ensemble_inv.mps.base import cells, facies_codes
 
 MOST_CELLS = 50_000_000
 MOST_SAMPLES = 6
@@ -66,7 +66,7 @@ def resample(image: np.ndarray, forward: np.ndarray) -> np.ndarray:
     shape = tuple(int(count) for count in counts)
     backward = np.linalg.inv(forward)
     samples = np.ceil(np.linalg.norm(backward, axis=0) - 1e-5).clip(1, MOST_SAMPLES).astype(int)
-    codes = whole_codes(image) if samples.max() > 1 else None
+    codes = facies_codes(image) if samples.max() > 1 else None
     if codes is None:
         return _sample(image, backward, shape, np.zeros(3), np.nan)
     indices = np.full(image.shape, _MISSING, np.uint8)
@@ -80,17 +80,6 @@ def resample(image: np.ndarray, forward: np.ndarray) -> np.ndarray:
     amounts = np.array([np.count_nonzero(indices == index) for index in range(len(codes))])
     present = votes.sum(axis=0, dtype=np.uint8) >= samples.prod() / 2
     return _apportion(votes, present, codes, amounts / amounts.sum())
-
-
-def whole_codes(image: np.ndarray) -> np.ndarray | None:
-    """As `facies_codes`, but a piece at a time, so that a large image is never copied."""
-    flat, found = image.ravel(), np.empty(0)
-    for start in range(0, flat.size, 2**18):
-        piece = np.unique(flat[start : start + 2**18])
-        found = np.union1d(found, piece[~np.isnan(piece)])
-        if len(found) > MAX_FACIES or (found != np.round(found)).any():
-            return None
-    return found.astype(np.int64)
 
 
 def _sample(

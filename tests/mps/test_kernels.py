@@ -7,8 +7,11 @@ from scipy import ndimage
 from ensemble_inv.core.compilation import kernel
 from ensemble_inv.mps import DirectSampling, Secondary, channel_image, lattice, scanning
 from ensemble_inv.mps.canvas import Frame, count_facies, open_nodes
-from ensemble_inv.mps.catalogue import BIN_TOLERANCE, build_catalogue, count_replicates, scratch_for
+from ensemble_inv.mps.catalogue import build_catalogue, count_replicates, scratch_for
 from ensemble_inv.mps.lattice import UNKNOWN
+from ensemble_inv.mps.levels import RINGS_PER_STEP, Draw, outward
+from ensemble_inv.mps.morphology import morphology, rings_for
+from ensemble_inv.mps.multigrid import BIN_TOLERANCE
 from ensemble_inv.mps.repair import Specks, erase_foreign, pattern_check
 
 pytestmark = pytest.mark.kernel
@@ -51,7 +54,10 @@ def test_probabilities_equal_a_count_of_equation_1(shape, facies, step, guided):
     image[:, :4, :5] = UNKNOWN
     offsets = lattice.nearest_offsets(np.array(shape) // 4, 18) * step
     bins = blobs(shape, 16, 2) if guided else None
-    catalogue = build_catalogue(image, facies, offsets, [bins] * guided)
+    cells = np.flatnonzero(image != UNKNOWN)
+    guides = [(bins.ravel()[cells], 16, BIN_TOLERANCE)] if guided else []
+    around = lattice.values_around(image, cells, offsets)
+    catalogue = build_catalogue(image.ravel()[cells], around, facies, guides)
     scratch, other, dropped = scratch_for([catalogue], facies), blobs(shape, facies, 3), 0
     count = kernel(count_replicates.py_func, allocates=False)
     for _ in range(40):
@@ -144,7 +150,7 @@ def test_only_patterns_absent_from_the_image_are_erased():
     y, x = np.argwhere(ndimage.binary_erosion(field[0] == 0, iterations=6))[0]
     frame = Frame(field.shape, np.array([0, 3, 3]))
     check, box = (
-        pattern_check(image, ONES, frame.shape, np.array([0, 3, 3])),
+        pattern_check(image, frame.shape, np.array([0, 3, 3])),
         np.array([[0, 0, 0], field.shape]),
     )
     assert not len(erase_foreign(frame.canvas(field, field < 9)[0], box, ONES, check))
@@ -167,3 +173,44 @@ def test_specks_are_absorbed_as_labelling_finds_them(shape):
     tidy = Specks(image, np.array([0, 1])).absorb(field, free)
     np.testing.assert_array_equal(tidy, expected)
     assert 0 < tidy.sum() < field.sum()
+
+
+def test_a_level_is_drawn_outward_from_its_origin():
+    shape, step, origin = (5, 14, 30), np.array([1, 2, 4]), np.array([1, 9, 6])
+    canvas = Frame(shape, step).canvas(np.full(shape, UNKNOWN), np.ones(shape, bool))[0]
+    nodes = open_nodes(canvas, np.array([[0, 0, 0], shape]), step, np.empty(0, int))
+    places = dict(zip(canvas.place(np.arange(np.prod(shape))), np.ndindex(shape), strict=True))
+    ordered = outward(Draw(canvas, 0, 0, 0, np.ones(1, "u8"), origin), nodes.copy(), step)
+    distances = np.linalg.norm(([places[node] for node in ordered] - origin) / step, axis=1)
+    assert sorted(ordered) == sorted(nodes)
+    assert (np.diff((RINGS_PER_STEP * distances).astype(int)) >= 0).all()
+
+
+def plain_ends(plane, own, radius):
+    """Walk around the ring of every cell."""
+    side = np.arange(-radius, radius)
+    edge = np.full(2 * radius, radius)
+    dy, dx = np.r_[-edge, side, edge, -side], np.r_[side, edge, -side, -edge]
+    ends = 0
+    for y, x in np.argwhere(plane[radius:-radius, radius:-radius] == own) + radius:
+        ring = plane[y + dy, x + dx]
+        inside = ring == own
+        is_one_arc = (inside != np.roll(inside, 1)).sum() <= 2
+        ends += UNKNOWN not in ring and is_one_arc and inside.mean() <= 0.25
+    return ends
+
+
+@pytest.mark.parametrize("shape", [(1, 50, 52), (9, 13, 17), (30, 1, 25), (1, 1, 9)])
+def test_cells_edges_and_ends_are_those_that_a_walk_counts(shape):
+    field = blobs(shape, 3, 0)
+    field[np.random.default_rng(0).random(shape) < 0.01] = UNKNOWN
+    rings, expected = rings_for(shape), []
+    for own in range(3):
+        inside = np.where(field == UNKNOWN, np.nan, field == own)
+        edges = [np.nansum(np.abs(np.diff(inside, axis=axis))) for axis in range(3)]
+        ends = [
+            sum(plain_ends(plane, own, radius) for plane in np.moveaxis(field, 3 - a - b, 0))
+            for a, b, radius in rings
+        ]
+        expected.append([np.nansum(inside), *edges, *ends])
+    np.testing.assert_allclose(morphology(field, 3, rings) * (field != UNKNOWN).sum(), expected)

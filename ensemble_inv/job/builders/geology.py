@@ -21,10 +21,9 @@ from ensemble_inv.job.builders.places import Survey
 from ensemble_inv.job.tables.geology import GeologyTable
 from ensemble_inv.methods.geology import Geology
 from ensemble_inv.mps import Connected, DirectSampling, Multigrid, Secondary
-from ensemble_inv.mps.base import ImageSimulator, blank_field
+from ensemble_inv.mps.base import ImageSimulator, blank_field, facies_codes
 from ensemble_inv.mps.direct_sampling import DirectSamplingSettings
 from ensemble_inv.mps.multigrid import MultigridSettings
-from ensemble_inv.mps.resampling import whole_codes
 
 
 def build_geology(
@@ -136,7 +135,7 @@ def _codes(table: GeologyTable, facies: Facies, images: list[np.ndarray]) -> np.
         return None
     if not images:
         return np.unique([one.code for one in facies.tables]) if facies.tables else None
-    each = [whole_codes(image) for image in images]
+    each = [facies_codes(image) for image in images]
     if len({codes is None for codes in each}) > 1:
         raise InputError("geology.training_image mixes facies and continuous images. Use one kind.")
     coded = [codes for codes in each if codes is not None]

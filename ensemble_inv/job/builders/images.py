@@ -12,8 +12,8 @@ from ensemble_inv.job.tables.geology import GeologyTable, ImageSizes, ImageSourc
 from ensemble_inv.job.tables.sources import GridSource
 from ensemble_inv.metrics import body_sizes
 from ensemble_inv.mps import object_image, transform_image
-from ensemble_inv.mps.base import cells
-from ensemble_inv.mps.resampling import cell_map, is_identity, resample, whole_codes
+from ensemble_inv.mps.base import cells, facies_codes
+from ensemble_inv.mps.resampling import cell_map, is_identity, resample
 
 SAME_SIZE = 0.01
 """Sizes that differ by less than this fraction are not worth a note."""
@@ -162,7 +162,7 @@ def _turned_in_cells(table: GeologyTable, values: np.ndarray) -> np.ndarray:
 
 
 def _changed_bodies(before: np.ndarray, after: np.ndarray) -> Iterator[str]:
-    codes = whole_codes(before)
+    codes = facies_codes(before)
     for code in [] if codes is None else codes.tolist():
         sizes = body_sizes(before, code), body_sizes(after, code)
         old, new = map(len, sizes)

@@ -1,0 +1,107 @@
+"""Keep a chain of windows on the geology of the image.
+
+A window must meet the field all around it, and where it fails a channel ends. Left alone, such
+faults pile up; always drawn again, they take the junctions with them. So a window is a proposal,
+kept by Metropolis' rule with a penalty that is learnt from crops of the image.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ensemble_inv.core.compilation import kernel
+from ensemble_inv.mps.crops import LARGEST_SHARE_OF_SIDE, measures_of_sites
+from ensemble_inv.mps.morphology import FIRST_RING, morphology, rings_for
+
+FREE_ENDS, FREE_SHARES = 1.5, 1.0
+"""How many of the crops' standard deviations cost nothing."""
+ENDS_WEIGHT = 4.0
+GAIN_PER_SPREAD, LEAST_GAIN, MOST_GAIN = 1.5, 5.0, 60.0
+LEAST_SHARE = 0.002
+
+
+class _Rule(NamedTuple):
+    """For each of `morphology`'s measures."""
+
+    least: np.ndarray
+    most: np.ndarray
+    """Between these it costs nothing."""
+    unit: np.ndarray
+    weight: np.ndarray
+
+
+class Likeness:
+    """What sites like the image have, on a grid of `shape`, and how far a field is from them.
+
+    `images` hold facies indices, one for each zone, and `areas` are the zones' sizes. Unless
+    fields should be `typical` of the image, only ends that it seldom has count against them.
+    """
+
+    def __init__(
+        self,
+        images: Sequence[np.ndarray],
+        areas: ArrayLike,
+        facies: int,
+        shape: Sequence[int],
+        typical: bool,
+    ) -> None:
+        smallest = np.min([image.shape for image in images], axis=0)
+        self._rings = rings_for(np.minimum(shape, LARGEST_SHARE_OF_SIDE * smallest))
+        self._facies = facies
+        sites = [measures_of_sites(image, shape, self._measure) for image in images]
+        self._shares = sites[0][:, :, 0]
+        weights = np.asarray(areas) / np.sum(areas)
+        self._mean = np.tensordot(weights, [own.mean(axis=0) for own in sites], 1)
+        self._spread = np.sqrt(np.tensordot(weights, [own.var(axis=0) for own in sites], 1))
+        # Where no crop has an end, the unit is about as many cells as one end makes.
+        first, second, radius = self._rings.T
+        one_end = radius**2 * np.minimum(radius, np.take(shape, 3 - first - second)) / 2
+        self._unit = np.hypot(self._spread, np.r_[[1] * FIRST_RING, one_end] / np.prod(shape))
+
+        is_end = np.arange(self._mean.shape[1]) >= FIRST_RING
+        free = np.where(is_end, FREE_ENDS, FREE_SHARES) * self._spread
+        varying = int((self._spread[:, :FIRST_RING] > 0).sum())
+        weight = np.where(is_end, ENDS_WEIGHT / max(1, len(self._rings)), 1 / max(1, varying))
+        self._rule = _Rule(
+            self._mean - free if typical else np.zeros_like(free),
+            self._mean + free,
+            self._unit,
+            weight * (typical | (is_end & (self._mean <= self._spread))),
+        )
+
+    def _measure(self, indices: np.ndarray) -> np.ndarray:
+        return np.asarray(morphology(np.ascontiguousarray(indices), self._facies, self._rings))
+
+    def draw_shares(self, rng: np.random.Generator) -> np.ndarray:
+        """The facies' shares in one site."""
+        return np.asarray(self._shares[rng.integers(len(self._shares))].clip(LEAST_SHARE))
+
+    @property
+    def gain(self) -> float:
+        """A pull on proportions that is felt when they stray by about their spread."""
+        steadiness = (self._mean / self._unit)[:, 0].min()
+        return float(np.clip(GAIN_PER_SPREAD * steadiness, LEAST_GAIN, MOST_GAIN))
+
+    def penalty(self, indices: np.ndarray) -> float:
+        """0 for a field like most crops. It is linear in the ends, so that one which the data
+        force does not freeze the rest, and quadratic in the shares and edges."""
+        return float(_penalty(self._measure(indices), *self._rule))
+
+    def accepts(self, old: np.ndarray, new: np.ndarray, rng: np.random.Generator) -> bool:
+        """Metropolis' rule."""
+        return rng.standard_exponential() >= self.penalty(new) - self.penalty(old)
+
+
+@kernel(allocates=False)
+def _penalty(
+    measures: np.ndarray, least: np.ndarray, most: np.ndarray, unit: np.ndarray, weight: np.ndarray
+) -> float:
+    total = 0.0
+    for facies in range(measures.shape[0]):
+        for at in range(measures.shape[1]):
+            value = measures[facies, at]
+            gap = max(0.0, least[facies, at] - value, value - most[facies, at]) / unit[facies, at]
+            total += weight[facies, at] * (gap if at >= FIRST_RING else gap * gap)
+    return total
