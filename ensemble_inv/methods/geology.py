@@ -7,6 +7,7 @@ import numpy as np
 
 from ensemble_inv.core.errors import RunError
 from ensemble_inv.core.protocols import Simulator
+from ensemble_inv.mps.zones import Zones
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,10 @@ class Geology:
     weights: np.ndarray
     """The chance that a member comes from each simulator; they sum to 1."""
     images: Sequence[np.ndarray]
-    """The training images, NaN where missing; none for a user's own simulator without one."""
+    """The training images, NaN where missing; none for a user's own simulator without one.
+
+    There is one for each simulator, or with zones one for each zone, as most of its cells have it.
+    """
     codes: np.ndarray | None
     """The facies codes in increasing order; None for a continuous image."""
     blank: np.ndarray
@@ -35,6 +39,11 @@ class Geology:
     active: np.ndarray
     borehole_names: Sequence[str] = ()
     borehole_cells: Sequence[int] | np.ndarray = ()
+    changes_across_site: bool = False
+    """True with zones, maps of rotation or scale, or a trend. A field is then unlike any crop of
+    one of `images`."""
+    zones: Sequence[Zones] = ()
+    """For each simulator, every image that it follows, and where. Without zones or maps, one."""
 
     @classmethod
     def uniform(cls, blank: np.ndarray, code: int, active: np.ndarray) -> "Geology":

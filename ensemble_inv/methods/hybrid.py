@@ -31,7 +31,7 @@ from ensemble_inv.methods.stages import (
 )
 from ensemble_inv.methods.statistics import counted, describe_members, root_mean_square
 from ensemble_inv.methods.validation import validate
-from ensemble_inv.mps import Secondary
+from ensemble_inv.mps import Secondary, Zones
 
 TRACES = {
     "head_rmse": "Head RMSE",
@@ -49,6 +49,7 @@ class Patch(NamedTuple):
     """A piece of an image, the size of the grid, on which the flow problem can be posed."""
 
     image: int
+    """Among those of all simulators' zones."""
     rows: np.ndarray
     columns: np.ndarray
     """Indices into the image. Beyond a small image's edge they run back, mirrored."""
@@ -94,6 +95,10 @@ class Hybrid:
         )
 
     @cached_property
+    def _images(self) -> list[np.ndarray]:
+        return [np.asarray(image) for zones in self.geology.zones for image in zones.images]
+
+    @cached_property
     def _patches(self) -> list[Patch]:
         def spans(theirs: int, ours: int) -> list[np.ndarray]:
             starts = np.linspace(
@@ -105,7 +110,7 @@ class Hybrid:
         _, ny, nx = self.geology.active.shape
         return [
             Patch(number, rows, columns)
-            for number, image in enumerate(self.geology.images)
+            for number, image in enumerate(self._images)
             for rows, columns in itertools.product(
                 spans(image.shape[1], ny), spans(image.shape[2], nx)
             )
@@ -122,7 +127,7 @@ class Hybrid:
         comparison, rows = self.comparison, []
         for number in patches:
             patch = self._patches[number]
-            field = self.geology.images[patch.image][:, patch.rows][..., patch.columns]
+            field = self._images[patch.image][:, patch.rows][..., patch.columns]
             nearest = ndimage.distance_transform_edt(
                 np.isnan(field), return_distances=False, return_indices=True
             )
@@ -139,7 +144,7 @@ class Hybrid:
 
     def _training_images(self, training: Table) -> list[np.ndarray]:
         """By image: each iteration's log10 estimate, and then the distance to the boundaries."""
-        images = [np.full((self.iterations + 1, *one.shape), np.nan) for one in self.geology.images]
+        images = [np.full((self.iterations + 1, *one.shape), np.nan) for one in self._images]
         for patch, estimates in zip(self._patches, training.read("estimates"), strict=True):
             layers = np.concatenate([estimates, self._boundary_distance[None]])
             ny, nx = np.minimum(layers.shape[2:], images[patch.image].shape[2:])
@@ -173,17 +178,22 @@ class Hybrid:
             stream(self.seed, "hybrid", member),
         )
         image = int(rng.choice(len(geology.simulators), p=geology.weights))
+        first, zones = sum(len(own.images) for own in geology.zones[:image]), geology.zones[image]
+
+        def on_images(layer: int) -> Zones:
+            return Zones([own[layer] for own in guides[first:][: len(zones.images)]], zones.map)
+
         estimate, errors, scores, failures = self._first_estimate, [], [], []
         for iteration in range(self.iterations):
             secondary = [
                 Secondary(
-                    guides[image][iteration], np.log10(estimate), threshold=self.secondary_threshold
+                    on_images(iteration), np.log10(estimate), threshold=self.secondary_threshold
                 )
             ]
             if self.boundary_threshold is not None:
                 secondary.append(
                     Secondary(
-                        guides[image][-1],
+                        on_images(-1),
                         self._boundary_distance,
                         threshold=self.boundary_threshold,
                     )

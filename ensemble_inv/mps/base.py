@@ -17,7 +17,14 @@ from ensemble_inv.mps.lattice import UNKNOWN, Window, as_volume
 from ensemble_inv.mps.likeness import Likeness
 from ensemble_inv.mps.repair import Specks
 from ensemble_inv.mps.scales import continuity
-from ensemble_inv.mps.zones import Zones, checked_map, side_by_side
+from ensemble_inv.mps.zones import (
+    Trend,
+    Zones,
+    checked_map,
+    checked_trend,
+    side_by_side,
+    zone_shares,
+)
 
 MAX_FACIES = 32
 _PIECE = 2**18
@@ -67,15 +74,13 @@ class ImageSimulator(ABC):
         secondary: Sequence[Secondary],
         soft: Mapping[int, ArrayLike] | None,
         proportions: Mapping[int, float] | bool,
-        trend: str = "",
+        trend: Trend = "",
         continuous: bool = False,
     ) -> None:
         self._zones = checked_map(image) if isinstance(image, Zones) else None
         images = image.images if isinstance(image, Zones) else [image]
         self._image, self._boxes = side_by_side(images, "The training image")
-        if set(trend) - set("xyz"):
-            raise InputError(f"trend is {trend!r}. Name its axes, as 'z' or 'xz'.")
-        self._trend_axes = sorted(set(map("zyx".index, trend)))
+        self._trend = checked_trend(trend)
         if any(np.isnan(own).all() for own in self._zone_images):
             raise InputError("The training image has no value: every cell is missing.")
         self._codes = None if continuous else facies_codes(self._image)
@@ -87,6 +92,9 @@ class ImageSimulator(ABC):
         self._map_shapes |= {f"soft[{code}]": one.shape for code, one in maps.items()}
         if self._zones is not None:
             self._map_shapes["The map of zones"] = self._zones.shape
+        for axis, positions in self._trend.items():
+            if positions is not None:
+                self._map_shapes[f"trend[{'zyx'[axis]!r}]"] = positions.shape
         self._is_typical = False
         """Whether fields should have the proportions that crops of the image have."""
         self._plans: dict[tuple[int, ...], tuple[Any, Likeness | None]] = {}
@@ -102,9 +110,19 @@ class ImageSimulator(ABC):
         self._specks = Specks(self._image, self._codes)
         shares = np.array([np.count_nonzero(self._image == code) for code in self._codes])
         target = shares = shares / shares.sum()
+        self._zone_shares = zone_shares(self._zone_images, self._codes)
         if isinstance(proportions, Mapping):
+            if trend or not self._zone_shares.all():
+                raise InputError(
+                    "proportions: a trend, or zones with different facies, set the shares from "
+                    "place to place. Remove proportions."
+                )
             target = guidance.target_shares(self._codes, proportions)
         soft_odds, points = guidance.soft_odds(self._codes, shares, maps)
+        if maps and self._zones is not None:
+            soft_odds = guidance.soft_odds_in_zones(
+                self._codes, self._zone_shares, self._zones, maps
+            )
         gain = guidance.TARGET_GAIN if isinstance(proportions, Mapping) else 0.0
         # A soft map, zones and a trend each bring their own proportions.
         is_stationary = (len(points) or not maps) and len(self._boxes) == 1 and not trend
@@ -271,7 +289,11 @@ class ImageSimulator(ABC):
         if self._settings.repair:
             informed = ~np.isnan(self._odds.soft[:, 0]) if len(self._odds.soft) else None
             free = unknown if informed is None else unknown & ~informed.reshape(unknown.shape)
-            indices = self._specks.absorb(indices, free)
+            drawn, indices = indices, self._specks.absorb(indices, free)
+            if self._zones is not None:  # a speck on a border may not take the other zone's facies
+                changed = np.nonzero(indices != drawn)
+                is_own = self._zone_shares[self._zones[changed], indices[changed]] > 0
+                indices[changed] = np.where(is_own, indices[changed], drawn[changed])
         return self._codes.take(indices[unknown])
 
     @abstractmethod

@@ -59,11 +59,13 @@ def build_catalogue(
     around: Iterable[np.ndarray],
     facies: int,
     guides: Sequence[tuple[np.ndarray, int, int]] = (),
+    lacking: np.ndarray | None = None,
 ) -> Catalogue:
     """From the facies at some cells of the image, and at each template node around them.
 
     `guides` are those cells' classes, each with its `Guide.classes` and `Guide.tolerance`. An
-    `UNKNOWN` node matches nothing.
+    `UNKNOWN` node matches nothing. If the first guide is of zones, `lacking` marks the
+    ``(zone, facies)`` that their images lack: such a neighbour, across a border, rules nothing out.
     """
     answers = np.array([centres, *(classes for classes, _, _ in guides), *around])
     nodes = len(answers) - 1 - len(guides)
@@ -78,6 +80,7 @@ def build_catalogue(
     source = np.zeros(len(repeats), np.int64)
     source[slots] = starts
 
+    ignored = np.zeros((1, facies), bool) if lacking is None else lacking[answers[1, source]]
     planes = []
     for question, column in enumerate(answers[1:]):
         own = column[source].astype(np.int16)
@@ -85,7 +88,7 @@ def build_catalogue(
             _, classes, tolerance = guides[question]
             planes += [_bits(np.abs(own - answer) <= tolerance) for answer in range(classes)]
         else:
-            planes += [_bits(own == answer) for answer in range(facies)]
+            planes += [_bits((own == answer) | ignored[:, answer]) for answer in range(facies)]
     room = len(centre) + min(TREE_WORDS_PER_WORD * len(centre), MOST_TREE_WORDS)
     catalogue = Catalogue(
         np.array(planes, np.uint64).reshape(-1, len(centre)),

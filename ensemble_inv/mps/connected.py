@@ -13,6 +13,7 @@ from ensemble_inv.core.errors import InputError
 from ensemble_inv.core.protocols import Simulator
 from ensemble_inv.mps.guidance import Secondary
 from ensemble_inv.mps.lattice import as_volume
+from ensemble_inv.mps.zones import Zones, checked_map
 
 FREE_DRAWS = 3
 ROUTES_COMPARED = 8
@@ -35,18 +36,22 @@ class Connected:
     `groups` pairs a facies code with its points, ``{name: flat cell index}``; a point may be a
     list of cells. A draw that joins them by itself is kept. Otherwise a window is left as it was,
     and a new field gets routes from `image`. These avoid the cells that `barred` marks for a code.
+    With `Zones`, a route follows the image of each zone that it crosses.
     """
 
     def __init__(
         self,
         simulator: Simulator,
-        image: ArrayLike,
+        image: ArrayLike | Zones,
         groups: Sequence[tuple[int, Mapping[str, ArrayLike]]],
         barred: Mapping[int, np.ndarray] | None = None,
     ) -> None:
         self._barred = barred or {}
-        self._simulator, self._image = simulator, as_volume(image, "The training image")
-        self._codes = np.unique(self._image)
+        self._simulator, self._image = simulator, image
+        images = image.images if isinstance(image, Zones) else [image]
+        self._images = [as_volume(one, "The training image") for one in images]
+        self._zones = checked_map(image) if isinstance(image, Zones) else np.zeros((), np.uint8)
+        self._codes = np.unique(np.concatenate([np.unique(one) for one in self._images]))
         self._groups = [
             _Group(code, {name: np.atleast_1d(cells) for name, cells in points.items()})
             for code, points in groups
@@ -132,8 +137,8 @@ class Connected:
             pair = f"connected: {name} and {partner}"
             if not _joined(possible, points[name], points[partner]):
                 raise InputError(
-                    f"{pair} cannot be in one body of facies {code}: inactive cells or other "
-                    "data lie on them or between them. Take one out of the group."
+                    f"{pair} cannot be in one body of facies {code}: inactive cells, other data "
+                    "or geology without it lie on them or between them. Take one out of the group."
                 )
             known = (field == code) & ~unknown
             labels = _bodies(known)
@@ -161,14 +166,23 @@ class Connected:
         guide: np.ndarray | None,
     ) -> np.ndarray | None:
         """Lay the image over the grid at random, until it leads from a start to the body."""
-        theirs, routes = self._image == code, []
-        anchors, starts = np.argwhere(theirs), starts[possible.ravel()[starts]]
-        for placing in range(PLACINGS if len(anchors) else 0):
-            shift = anchors[rng.integers(len(anchors))] - np.unravel_index(
-                rng.choice(starts), known.shape
-            )
-            laid = _laid_over(theirs, shift, known.shape, mirrored=2 * placing >= PLACINGS)
-            passable = (laid & possible) | known
+        theirs, routes = [image == code for image in self._images], []
+        anchors, starts = [np.argwhere(own) for own in theirs], starts[possible.ravel()[starts]]
+        zones = np.broadcast_to(self._zones, known.shape)
+        with_code = possible & np.array([len(own) > 0 for own in anchors])[zones]
+        for placing in range(PLACINGS if with_code.any() else 0):
+            start = entry = rng.choice(starts)
+            passable, waiting = known.copy(), with_code.copy()
+            # Each zone's image is laid so that a body goes on from where the route enters it.
+            while entry is not None:
+                cell = np.unravel_index(entry, known.shape)
+                if waiting[cell]:
+                    zone = zones[cell]
+                    shift = anchors[zone][rng.integers(len(anchors[zone]))] - cell
+                    laid = _laid_over(theirs[zone], shift, known.shape, 2 * placing >= PLACINGS)
+                    passable |= laid & waiting & (zones == zone)
+                    waiting &= zones != zone
+                entry = _next_entry(passable, start, waiting, rng)
             if _joined(passable, starts, np.flatnonzero(body)):
                 routes.append(_middle_way(passable, starts, body))
             if len(routes) == (1 if guide is None else ROUTES_COMPARED):
@@ -187,6 +201,20 @@ def _joined(mask: np.ndarray, *points: np.ndarray) -> bool:
     """Whether one body of the mask holds a cell of every point."""
     labels = _bodies(mask).ravel()
     return bool(set.intersection(*(set(labels[cells].tolist()) for cells in points)) - {0})
+
+
+def _next_entry(
+    passable: np.ndarray, start: int, waiting: np.ndarray, rng: np.random.Generator
+) -> int | None:
+    """Any `waiting` cell that touches the body of the flat cell `start`."""
+    from scipy import ndimage
+
+    if not waiting.any():
+        return None
+    labels = _bodies(passable)
+    body = passable & (labels == labels.ravel()[start])
+    entries = np.flatnonzero(ndimage.binary_dilation(body) & waiting)
+    return int(rng.choice(entries)) if len(entries) else None
 
 
 def _laid_over(

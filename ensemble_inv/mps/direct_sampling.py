@@ -18,9 +18,10 @@ from ensemble_inv.mps.lattice import UNKNOWN, as_volume
 from ensemble_inv.mps.repair import NO_CHECK, PatternCheck, erase_foreign, pattern_check
 from ensemble_inv.mps.scales import default_levels
 from ensemble_inv.mps.scanning import LANES, TOP, Event, Search
+from ensemble_inv.mps.scopes import block_corners, build_scopes
+from ensemble_inv.mps.zones import Trend, Zones
 
 MOST_SEARCHED_CELLS = 1_000_000
-MOST_SCANNED_BY_DEFAULT = 30_000
 LEAST_THRESHOLD = 1e-4
 REPAIRS = 2
 LONELY_CELLS = 4
@@ -55,27 +56,30 @@ class _Plan(NamedTuple):
     patterns: PatternCheck
     steps: np.ndarray
     """The sub-grids by which windows are feathered."""
+    columns: np.ndarray
+    """For each column of `image_frame`, that of the zones' images side by side."""
 
 
 class DirectSampling(ImageSimulator):
     """Values copied from the places of a training image that best match each cell's neighbours.
 
-    `image`, `secondary`, `soft` and `proportions` are as for `Multigrid`. `settings` are the keys
-    of a job file, such as `neighbours`, `radius`, `threshold` and `scan_fraction`.
+    `image`, `secondary`, `soft`, `proportions` and `trend` are as for `Multigrid`. `settings` are
+    the keys of a job file, such as `neighbours`, `radius`, `threshold` and `scan_fraction`.
     """
 
     def __init__(
         self,
-        image: ArrayLike,
+        image: ArrayLike | Zones,
         *,
         secondary: Sequence[Secondary] = (),
         soft: Mapping[int, ArrayLike] | None = None,
         proportions: Mapping[int, float] | bool = True,
+        trend: Trend = "",
         **settings: Any,
     ) -> None:
         self._settings = DirectSamplingSettings(**settings)
         distance = self._settings.distance
-        super().__init__(image, secondary, soft, proportions, "", distance in _KINDS[1:])
+        super().__init__(image, secondary, soft, proportions, trend, distance in _KINDS[1:])
         self._range = np.nanmin(self._image), np.nanmax(self._image)
         for number, (own, kind) in enumerate(zip(self._images, self._distances, strict=True)):
             key = f"secondary.{number - 1}.distance" if number else "simulator.distance"
@@ -116,8 +120,8 @@ class DirectSampling(ImageSimulator):
         return copied.reshape(-1, *shape)
 
     def _make_plan(self, shape: tuple[int, ...]) -> _Plan:
-        settings, image = self._settings, self._image
-        room = np.minimum(np.array(image.shape) // 2, np.array(shape) - 1)
+        settings = self._settings
+        room = np.minimum(self._smallest_image // 2, np.array(shape) - 1)
         stretch = self._stretch(_EVERY_CELL)
         offsets = _within(settings.radius, room, stretch)
         reach = np.abs(offsets).max(axis=0)
@@ -127,20 +131,32 @@ class DirectSampling(ImageSimulator):
             _encode(np.asarray(s.map), np.asarray(s.image), s.distance) for s in self._secondary
         ]
         frame = Frame(shape, reach, maps)
-        image_frame = Frame(image.shape, reach + [0, 0, LANES], encoded[1:])  # noqa: RUF005
-        on_image = image_frame.canvas(encoded[0], encoded[0] == UNKNOWN)[0]
-        # A block of only missing cells has no candidate to offer.
-        starts = np.arange(0, image.shape[2], LANES)
-        z, y, run = np.logical_or.reduceat(encoded[0] != UNKNOWN, starts, axis=2).nonzero()
-        blocks = on_image.place(np.ravel_multi_index((z, y, starts[run]), image.shape))
-        share = settings.scan_fraction or min(0.5, MOST_SCANNED_BY_DEFAULT / image.size)
+        # Neither a block nor a neighbourhood may reach from one zone's image into the next.
+        columns = _kept_apart(self._boxes, max(reach[2], LANES))
+        apart = [own[..., columns] for own in encoded]
+        image_frame = Frame(apart[0].shape, reach + [0, 0, LANES], apart[1:])  # noqa: RUF005
+        on_image = image_frame.canvas(apart[0], apart[0] == UNKNOWN)[0]
+        corners = [block_corners(encoded[0][box] != UNKNOWN) for box in self._boxes]
+        lefts = np.searchsorted(columns, [box[2].start for box in self._boxes])
+        starts = np.concatenate(
+            [np.add(own, [0, 0, left]) for own, left in zip(corners, lefts, strict=True)]
+        )
+        scopes = build_scopes(
+            np.array([own.shape for own in self._zone_images]),
+            [len(own) for own in corners],
+            np.ones((1, 1)) if self._codes is None else self._zone_shares,
+            np.zeros(shape, np.uint8) if self._zones is None else self._zones,
+            self._trend,
+            settings.scan_fraction,
+        )
         usual = 0.02 if self._codes is not None else 0.03
         thresholds = [usual if settings.threshold is None else settings.threshold]
         thresholds += [one.threshold for one in self._secondary]
         search = Search(
             on_image.values,
-            np.random.default_rng(0).permutation(blocks),
-            max(1, round(share * len(blocks))),
+            on_image.place(np.ravel_multi_index(tuple(starts.T), apart[0].shape)),
+            np.concatenate(corners),
+            scopes,
             lattice.flat_offsets(offsets, frame.shape),
             lattice.flat_offsets(offsets, image_frame.shape),
             np.linalg.norm(offsets / stretch * stretch.max(), axis=1).clip(1)
@@ -152,8 +168,8 @@ class DirectSampling(ImageSimulator):
         )
         is_mended = settings.repair and self._codes is not None
         check = pattern_check(encoded[0], frame.shape, reach) if is_mended else NO_CHECK
-        steps = lattice.level_steps(default_levels(image, shape))
-        return _Plan(search, frame, image_frame, check, steps)
+        levels = np.min([default_levels(own, shape) for own in self._zone_images], axis=0)
+        return _Plan(search, frame, image_frame, check, lattice.level_steps(levels), columns)
 
     def _draw(
         self, values: np.ndarray, unknown: np.ndarray, odds: Odds, rng: np.random.Generator
@@ -172,7 +188,7 @@ class DirectSampling(ImageSimulator):
         traced: bool,
     ) -> tuple[np.ndarray, np.ndarray]:
         """The encoded field and, if `traced`, where in the image each cell came from."""
-        search, frame, _, patterns, _ = self._plan(values.shape)
+        search, frame, _, patterns, *_ = self._plan(values.shape)
         if self._codes is None:
             known = _quantise(np.where(unknown, np.nan, values), *self._range)
         else:
@@ -181,6 +197,7 @@ class DirectSampling(ImageSimulator):
         event, state = Event.room_for(search, self._settings.neighbours), kernel_state(rng)
         box, tally = lattice.bounding_box(unknown), np.zeros(search.facies)
         sources = np.zeros(values.size * traced, np.int64)
+        odds = odds._replace(shares=odds.shares.copy())  # the kernel writes each zone's there
 
         def draw(cells: np.ndarray, search: Search = search) -> None:
             count_facies(canvas, _EVERY_CELL, tally)
@@ -201,10 +218,18 @@ class DirectSampling(ImageSimulator):
         return grid, sources
 
     def _copy(self, image: np.ndarray, sources: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-        frame = self._plan(shape).image_frame
+        plan = self._plan(shape)
+        frame = plan.image_frame
         places = zip(np.unravel_index(sources.clip(0), frame.shape), frame.inside, strict=True)
         z, y, x = ((place - part.start).clip(0) for place, part in places)
-        return np.where(sources < 0, np.nan, image[z, y, x])
+        return np.where(sources < 0, np.nan, image[z, y, plan.columns[x]])
+
+
+def _kept_apart(boxes: Sequence[tuple[slice, ...]], gap: int) -> np.ndarray:
+    """The columns of images side by side, with the empty one between two repeated `gap` times."""
+    repeats = np.ones(boxes[-1][2].stop, int)
+    repeats[[box[2].stop for box in boxes[:-1]]] = gap
+    return np.repeat(np.arange(len(repeats)), repeats)
 
 
 def _within(radius: float | None, room: np.ndarray, stretch: np.ndarray) -> np.ndarray:

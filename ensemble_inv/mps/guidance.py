@@ -11,6 +11,7 @@ from ensemble_inv.core.bits import random_uniform
 from ensemble_inv.core.compilation import inlined
 from ensemble_inv.core.errors import InputError
 from ensemble_inv.mps.lattice import UNKNOWN
+from ensemble_inv.mps.zones import Zones
 
 Distance = Literal["categorical", "manhattan", "euclidean"]
 TARGET_GAIN = 40.0
@@ -28,10 +29,10 @@ class Secondary:
     """A variable known on the grid (`map`), with its like on the training image (`image`).
 
     Both are in the same units, with NaN where unknown. `distance` and `threshold` are for direct
-    sampling.
+    sampling. If the training image is `Zones`, so is `image`, with images of the same shapes.
     """
 
-    image: ArrayLike
+    image: ArrayLike | Zones
     map: ArrayLike
     distance: Distance = "manhattan"
     threshold: float = 0.05
@@ -88,6 +89,21 @@ def soft_odds(
     informed = ~np.isnan(given).all(axis=1)
     odds = np.where(informed[:, None], np.nan_to_num(given) + filling, np.nan) / shares
     return odds.astype(np.float32), np.flatnonzero(informed & (informed.mean() < SPARSE_SHARE))
+
+
+def soft_odds_in_zones(
+    codes: np.ndarray, shares: np.ndarray, zones: np.ndarray, soft: Mapping[int, np.ndarray]
+) -> np.ndarray:
+    """`Odds.soft`, with each cell's probabilities over the `zone_shares` of its own zone."""
+    own, trace = shares[zones.ravel()], 1e-9
+    odds = soft_odds(codes, own.clip(trace), soft)[0]
+    for cell, facies in np.argwhere((own == 0) & (odds * trace > 0.02))[:1]:
+        z, y, x = np.unravel_index(cell, zones.shape)
+        raise InputError(
+            f"soft: the probabilities in cell x {x}, y {y}, z {z} call for code {codes[facies]}, "
+            "which the image of that cell's zone lacks. Leave them missing there, or correct them."
+        )
+    return np.asarray(odds * (own > 0))
 
 
 @inlined

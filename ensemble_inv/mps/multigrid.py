@@ -30,7 +30,7 @@ from ensemble_inv.mps.lattice import UNKNOWN
 from ensemble_inv.mps.levels import Draw, Level, draw_nodes, nodes_near_data
 from ensemble_inv.mps.repair import NO_CHECK, pattern_check
 from ensemble_inv.mps.scales import default_levels
-from ensemble_inv.mps.zones import Zones, trend_guide, zone_guide
+from ensemble_inv.mps.zones import Trend, Zones, trend_guide, zone_guide
 
 Levels = Annotated[int, Field(ge=1, le=10)]
 Nodes = Annotated[int, Field(ge=1, le=400)]
@@ -81,7 +81,7 @@ class Multigrid(ImageSimulator):
         secondary: Sequence[Secondary] = (),
         soft: Mapping[int, ArrayLike] | None = None,
         proportions: Mapping[int, float] | bool = True,
-        trend: str = "",
+        trend: Trend = "",
         **settings: Any,
     ) -> None:
         self._settings = MultigridSettings(**settings)
@@ -134,7 +134,9 @@ class Multigrid(ImageSimulator):
         ]
         margin = np.abs(np.concatenate([*templates, steps * (room > 0)])).max(axis=0)
         places = [] if self._zones is None else [zone_guide(image.shape, self._boxes, self._zones)]
-        places += [trend_guide(image.shape, self._boxes, shape, axis) for axis in self._trend_axes]
+        zones = np.zeros(shape, np.uint8) if self._zones is None else self._zones
+        for axis, positions in self._trend.items():
+            places.append(trend_guide(image.shape, self._boxes, zones, axis, positions))
         guides = [*places, *map(_quantile_bins, self._secondary)]
         frame = Frame(shape, margin, [guide.on_grid for guide in guides])
         most = max(MOST_CATALOGUED // len(self._boxes), LEAST_FOR_A_ZONE)
@@ -174,6 +176,7 @@ class Multigrid(ImageSimulator):
             map(np.concatenate, zip(*around, strict=True)),
             len(self._codes),
             [(at_cells(guide.on_image), guide.classes, guide.tolerance) for guide in guides],
+            None if self._zones is None else self._zone_shares == 0,
         )
 
     def _draw(

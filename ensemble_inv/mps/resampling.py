@@ -33,15 +33,24 @@ def cell_map(
     level = new_size.get("x") or new_size["y"]
     old = {axis: old_size.get(axis, new_size.get(axis, level)) for axis in "xyz"}
     stretched = {axis: old[axis] * factor for axis, factor in zip("xyz", factors, strict=True)}
-    cos, sin = np.round([np.cos(np.radians(rotation)), np.sin(np.radians(rotation))], 12)
-    if cos and sin and 1 in shape[1:]:
+    if _turn(rotation)[1, 1:].all() and 1 in shape[1:]:
         raise InputError("a section can be turned only by quarter turns. Change geology.rotation.")
-    turned = np.array([[1, 0, 0], [0, cos, sin], [0, -sin, cos]]) * [stretched[a] for a in "zyx"]
+    turned = _turn(rotation) * [stretched[a] for a in "zyx"]
     own = np.linalg.norm(turned, axis=1)
     forward = turned / [[new_size.get(a, size)] for a, size in zip("zyx", own, strict=True)]
     single = np.array(shape) == 1
     forward[:, single] /= np.linalg.norm(forward[:, single], axis=0)
     return np.asarray(forward)
+
+
+def map_in_cells(shape: Sequence[int], rotation: float, scale: Sequence[float]) -> np.ndarray:
+    """Like `cell_map`, for what `transform_image` does. `scale` is ``(x, y, z)``."""
+    return np.asarray(_turn(rotation) * np.where(np.array(shape) == 1, 1, scale[::-1]))
+
+
+def _turn(degrees: float) -> np.ndarray:
+    cos, sin = np.round([np.cos(np.radians(degrees)), np.sin(np.radians(degrees))], 12)
+    return np.array([[1, 0, 0], [0, cos, sin], [0, -sin, cos]])
 
 
 def is_identity(forward: np.ndarray) -> bool:

@@ -21,6 +21,23 @@ SECONDARY_NEIGHBOURS = 8
 PASSED = 2.0**-20
 """Scores within every threshold are scaled by this, which puts them, and only them, below 1."""
 _U = np.uint64
+_LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
+
+
+class Scopes(NamedTuple):
+    """Where in the image each cell looks. A zone's whole image has the zone's own number."""
+
+    of_cell: np.ndarray
+    """By flat cell of the grid, its scope; empty if all have scope 0."""
+    zones: np.ndarray
+    boxes: np.ndarray
+    """By scope, rows of first and last ``(z, y, x)`` in its zone's image."""
+    most_blocks: np.ndarray
+    """By scope, how many are scanned for one cell."""
+    first_blocks: np.ndarray
+    """By zone; and at the end, the number of blocks."""
+    shares: np.ndarray
+    """By zone, the proportions of its facies."""
 
 
 class Search(NamedTuple):
@@ -29,8 +46,10 @@ class Search(NamedTuple):
     image: np.ndarray
     """Flat, with a margin of `UNKNOWN`; one variable after another."""
     blocks: np.ndarray
-    """Where each run of candidates starts, in shuffled order."""
-    most_blocks: int
+    """Where each run of candidates starts: zone after zone, and shuffled within each."""
+    corners: np.ndarray
+    """By block, the ``(z, y, x)`` of its first candidate in its zone's image."""
+    scopes: Scopes
     canvas_offsets: np.ndarray
     image_offsets: np.ndarray
     nearness: np.ndarray
@@ -152,18 +171,34 @@ def _distance(search: Search, event: Event, variable: int, block: int) -> object
     return sums * event.scales[variable]
 
 
+@inlined
+def _meets(corners: np.ndarray, number: int, boxes: np.ndarray, scope: int) -> bool:
+    """Whether a block has a candidate in a scope's box."""
+    return (
+        boxes[scope, 0, 0] <= corners[number, 0] <= boxes[scope, 1, 0]
+        and boxes[scope, 0, 1] <= corners[number, 1] <= boxes[scope, 1, 1]
+        and boxes[scope, 0, 2] - LANES < corners[number, 2] <= boxes[scope, 1, 2]
+    )
+
+
 @kernel(allocates=False)
-def scan(search: Search, event: Event, first: int) -> int:
-    """Scan blocks from number `first` until a candidate passes, and keep the best seen.
+def scan(search: Search, event: Event, first: int, scope: int = 0) -> int:
+    """Scan a scope's blocks, from its zone's `first`, until a candidate passes; keep the best seen.
 
     Returns how many of ``event.best_blocks`` and ``event.best_lanes`` hold them.
     """
-    blocks, best, kept, bound = search.blocks, np.float32(np.inf), 0, 255
-    for scanned in range(search.most_blocks):
-        if best < 1 and scanned >= LEAST_BLOCKS:
+    _, zones, boxes, most_blocks, first_blocks, _ = search.scopes
+    low, high = first_blocks[zones[scope]], first_blocks[zones[scope] + 1]
+    is_band, corners = scope != zones[scope], search.corners
+    best, kept, bound, scanned = np.float32(np.inf), 0, 255, 0
+    for unwrapped in range(low + first, high + first):
+        if (best < 1 and scanned >= LEAST_BLOCKS) or (kept and scanned >= most_blocks[scope]):
             break
-        number = first + scanned
-        block = blocks[_U(number - len(blocks) if number >= len(blocks) else number)]
+        number = _U(unwrapped - (high - low) if unwrapped >= high else unwrapped)
+        if is_band and not _meets(corners, number, boxes, scope):
+            continue
+        block = search.blocks[number]
+        scanned += 1
         score, start = simd.splat(np.float32(0), LANES), 0
         if search.facies:  # most blocks end here, after the nearest few neighbours
             mismatches = _mismatches(search, event, 0, block, bound)
@@ -177,12 +212,16 @@ def scan(search: Search, event: Event, first: int) -> int:
         score = simd.if_above(worst, 1, score, score * PASSED)
         centres = simd.widen(simd.load(search.image, block, LANES), np.float32)
         score = simd.if_equal(centres, UNKNOWN, np.inf, score)
+        if is_band:
+            x = simd.load(_LANE_NUMBERS, 0, LANES) + corners[number, 2]
+            score = simd.if_above(x, boxes[scope, 1, 2], np.inf, score)
+            score = simd.if_above(x, boxes[scope, 0, 2] - 1, score, np.inf)
         lowest = simd.smallest(score)
         if lowest < best:
             best, kept = lowest, 0
             unscaled = best / PASSED if best < 1 else max(best, 1.0)
             bound = np.int64(min(255.0, unscaled / event.scales[0] + 0.01))
-        if lowest == best:
+        if lowest == best and best < np.inf:
             event.best_blocks[kept], event.best_lanes[kept] = block, simd.lanes_at_most(score, best)
             kept += 1
     return kept
@@ -221,19 +260,31 @@ def sample_cells(
     sources: np.ndarray,
     state: np.ndarray,
 ) -> None:
-    """Draw the cells in random order. `sources`, unless empty, gets their places in the image."""
+    """Draw the cells in random order. `sources`, unless empty, gets their places in the image.
+
+    With zones, ``odds.shares`` is overwritten.
+    """
     values, counts, variables = canvas.values, event.counts, len(search.distances)
+    scope_of, zones, _, _, first_blocks, shares = search.scopes
     shuffle(state, cells)
     for index in range(len(cells)):
         cell = cells[index]
-        place = grid_cell(canvas, cell) if len(odds.soft) or len(sources) else 0
+        place = grid_cell(canvas, cell) if len(odds.soft) or len(sources) or len(scope_of) else 0
+        scope = np.int64(scope_of[place]) if len(scope_of) else 0
+        zone = np.int64(zones[scope])
+        if len(odds.soft) and len(shares) > 1:
+            for facies in range(search.facies):
+                odds.shares[facies] = shares[zone, facies]
         gather_event(canvas, cell, search, event)
         # Far from known cells one match decides much, and ties are too few for soft data to act on.
         is_wished = len(odds.soft) > 0 and (not event.sizes[0] or event.found[0, 1] > search.lonely)
         if is_wished:
             values[cell] = wish(odds, place, counts, state)
             gather_event(canvas, cell, search, event)
-        kept = scan(search, event, random_below(state, len(search.blocks)))
+        first = random_below(state, first_blocks[zone + 1] - first_blocks[zone])
+        kept = scan(search, event, first, scope)
+        if not kept:  # the image is missing all through this band of the trend
+            kept = scan(search, event, first, zone)
         if search.facies:
             for facies in range(search.facies):
                 counts[facies] = 0

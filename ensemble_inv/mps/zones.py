@@ -1,6 +1,6 @@
 """Geology that changes across a site: zones with their own images, and trends along an axis."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,10 @@ CELLS_TO_LEARN_FROM = 20_000
 """A band of a trend borrows from those beside it until it has about this many of the image's."""
 WIDEST_BORROWING = 1 / 16
 """But no farther than this share of the axis, or the trend would blur."""
+
+Trend = str | Mapping[str, ArrayLike]
+"""The axes along which the grid follows the image from end to end, as "z" or "xz". Or, by axis, a
+map of how far along its image each cell lies: from 0 to 1, and NaN for anywhere."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,20 +73,82 @@ def zone_guide(
     return Guide(on_image, on_grid, len(boxes), 0)
 
 
+def checked_trend(trend: Trend) -> dict[int, np.ndarray | None]:
+    """By axis of a ``(z, y, x)`` array, the map of positions if there is one."""
+    if set(trend) - set("xyz"):
+        raise InputError(f"trend names {', '.join(trend)}. Name axes, as 'z' or 'xz'.")
+    maps: dict[int, np.ndarray | None] = {}
+    for axis, name in enumerate("zyx"):
+        if name not in trend:
+            continue
+        if isinstance(trend, str):
+            maps[axis] = None
+        else:
+            maps[axis] = given = as_volume(trend[name], f"trend[{name!r}]")
+            if ((given < 0) | (given > 1)).any():
+                raise InputError(f"trend[{name!r}] is a share of the axis. Give it from 0 to 1.")
+    return maps
+
+
+def trend_indices(
+    shape: Sequence[int], axis: int, positions: np.ndarray | None, lengths: ArrayLike
+) -> np.ndarray:
+    """Each cell's index along `axis` of its image, which is `lengths` long; -1 for any."""
+    if positions is None:
+        positions = (np.indices(shape, sparse=True)[axis] + 0.5) / shape[axis]
+    indices = np.minimum(positions * np.asarray(lengths), np.subtract(lengths, 1))
+    return np.broadcast_to(np.nan_to_num(indices, nan=-1).astype(int), shape)
+
+
+def borrowing(image_cells: ArrayLike) -> np.ndarray:
+    """How far to each side of its position a cell finds replicates, as a share of the axis."""
+    return np.minimum(CELLS_TO_LEARN_FROM / 2 / np.asarray(image_cells), WIDEST_BORROWING)
+
+
 def trend_guide(
-    image_shape: Sequence[int], boxes: Sequence[tuple[slice, ...]], shape: Sequence[int], axis: int
+    image_shape: Sequence[int],
+    boxes: Sequence[tuple[slice, ...]],
+    zones: np.ndarray,
+    axis: int,
+    positions: np.ndarray | None,
 ) -> Guide:
-    """A cell's replicates lie at the same share of the way along the image's `axis`."""
+    """Replicates lie as far along the image's `axis`, as a share of it, as the cell on the grid."""
     on_image = np.full(image_shape, UNKNOWN, np.uint8)
-    count = min(MOST_BANDS, *(on_image[box].shape[axis] for box in boxes))
+    lengths = np.array([on_image[box].shape[axis] for box in boxes])
+    followed = np.unique(zones if positions is None else zones[~np.isnan(positions)])
+    count = int(min(MOST_BANDS, lengths[followed].max(initial=1)))
 
-    def bands(own: Sequence[int]) -> np.ndarray:
-        along = (np.indices(own, sparse=True)[axis] + 0.5) / own[axis]
-        return np.broadcast_to((along * count).astype(np.uint8), own)
+    def bands(indices: np.ndarray, length: np.ndarray) -> np.ndarray:
+        return np.where(indices < 0, UNKNOWN, (indices + 0.5) / length * count).astype(np.uint8)
 
-    for box in boxes:
-        on_image[box] = bands(on_image[box].shape)
-    bands_needed = CELLS_TO_LEARN_FROM * count / min(on_image[box].size for box in boxes)
-    return Guide(
-        on_image, bands(shape), count, int(min(bands_needed / 2, WIDEST_BORROWING * count))
-    )
+    for box, length in zip(boxes, lengths, strict=True):
+        on_image[box] = bands(np.indices(on_image[box].shape, sparse=True)[axis], length)
+    # By way of the image's own cells, so that no cell asks for a band that a short image lacks.
+    on_grid = bands(trend_indices(zones.shape, axis, positions, lengths[zones]), lengths[zones])
+    smallest = min((on_image[boxes[zone]].size for zone in followed), default=1)
+    return Guide(on_image, on_grid, count, int(borrowing(smallest) * count))
+
+
+def offered(
+    images: Sequence[np.ndarray], zones: np.ndarray, code: float, trend: Trend = ""
+) -> np.ndarray:
+    """True in the cells whose image has `code`, and under a trend has it near their position."""
+    from scipy import ndimage
+
+    found = np.zeros(zones.shape, bool)
+    for zone, image in enumerate(images):
+        has_code = image == code
+        own = (zones == zone) & has_code.any()
+        for axis, positions in checked_trend(trend).items():
+            length = image.shape[axis]
+            along = np.moveaxis(has_code, axis, 0).any(axis=(1, 2))
+            near = ndimage.maximum_filter1d(along, 1 + 2 * int(borrowing(image.size) * length))
+            own &= np.r_[near, True][trend_indices(zones.shape, axis, positions, length)]
+        found |= own
+    return found
+
+
+def zone_shares(images: Sequence[np.ndarray], codes: np.ndarray) -> np.ndarray:
+    """The proportions of each image, as ``(zone, facies)``."""
+    counts = np.array([[np.count_nonzero(image == code) for code in codes] for image in images])
+    return np.asarray(counts / counts.sum(axis=1, keepdims=True))

@@ -135,8 +135,14 @@ def draw_map(
 
 
 def draw_image(axes: Axes, image: np.ndarray, title: str, **colours: Any) -> None:
-    axes.imshow(image[len(image) // 2], origin="lower", interpolation="nearest", **colours)
+    """A ``(z, y, x)`` image: a section upright, and of a volume the middle layer."""
+    nz, ny, nx = image.shape
+    is_section = nz > 1 and 1 in (ny, nx)
+    shown = image.reshape(nz, -1) if is_section else image[nz // 2]
+    axes.imshow(shown, origin="lower", interpolation="nearest", **colours)
     axes.set(title=title, xlabel="cells")
+    if is_section:
+        axes.set(xlabel=f"cells along {'x' if ny == 1 else 'y'}", ylabel="layers", aspect="auto")
 
 
 def draw_points(axes: Axes, setup: xr.Dataset, labelled: bool = True, **colours: Any) -> None:

@@ -16,14 +16,17 @@ from ensemble_inv.job.builders.constraints import (
     soft_maps,
 )
 from ensemble_inv.job.builders.facies import Facies
-from ensemble_inv.job.builders.images import TrainingImage, build_images, secondary_image
+from ensemble_inv.job.builders.images import secondary_image
+from ensemble_inv.job.builders.layouts import Layout, build_layouts
 from ensemble_inv.job.builders.places import Survey
-from ensemble_inv.job.tables.geology import GeologyTable
+from ensemble_inv.job.tables.geology import GeologyTable, SecondaryTable
 from ensemble_inv.methods.geology import Geology
 from ensemble_inv.mps import Connected, DirectSampling, Multigrid, Secondary
-from ensemble_inv.mps.base import ImageSimulator, blank_field, facies_codes
+from ensemble_inv.mps.base import MAX_FACIES, ImageSimulator, blank_field, facies_codes
 from ensemble_inv.mps.direct_sampling import DirectSamplingSettings
 from ensemble_inv.mps.multigrid import MultigridSettings
+
+MOST_NAMED = 5
 
 
 def build_geology(
@@ -34,12 +37,14 @@ def build_geology(
     prefers_sampling: bool,
 ) -> Geology:
     """`prefers_sampling` makes direct sampling the default simulator for facies too."""
-    grid, sources = survey.grid, build_images(table, survey)
-    images = [source.values for source in sources]
-    codes = _codes(table, facies, images)
+    grid, (layouts, image_keys) = survey.grid, build_layouts(table, survey)
+    # A zone's own image is in every layout, and is listed once.
+    typical = {id(part): part.typical for layout in layouts for part in layout.parts}.values()
+    images = [image.values for image in typical]
+    codes = _codes(table, facies, [one.values for layout in layouts for one in layout.images])
     if codes is None:
-        for source, image in zip(sources, images, strict=True):
-            facies.require_positive(image, f"geology.training_image: {source.label}")
+        for image in typical:
+            facies.require_positive(image.values, f"{image.source.key}: {image.source.label}")
     hard = HardData([], np.empty(0, int), np.empty(0))
     if table.hard_data is not None:
         hard = read_hard_data(survey, table.hard_data, codes, facies, images)
@@ -47,26 +52,23 @@ def build_geology(
     blank.ravel()[hard.cells], is_hard.ravel()[hard.cells] = hard.values, True
     soft = soft_maps(survey, table.soft)
     note_contrary_soft_data(survey, soft, hard, images)
-    simulators: list[Any] = [table.simulator] * max(1, len(images))
+    simulators: list[Any] = [table.simulator] * max(1, len(layouts))
     if not isinstance(table.simulator, Simulator):
-        for source, image in zip(sources, images, strict=True):
-            for code in np.unique(hard.values) if codes is not None else ():
-                if code not in image:
-                    raise InputError(f"{source.label} lacks code {code:g}, which a borehole has.")
+        for layout in layouts if codes is not None else ():
+            _check_boreholes(survey, layout, hard)
         simulators = [
-            _simulator(table, survey, sources, number, soft, prefers_sampling or codes is None)
-            for number in range(len(images))
+            _simulator(table, survey, layout, image_keys, soft, prefers_sampling or codes is None)
+            for layout in layouts
         ]
     if table.connected:
         groups = connected_groups(survey, table.connected, hard, codes, facies, readings)
-        barred = {code: chances == 0 for code, chances in soft.items()}
         simulators = [
-            Connected(one, image, groups, barred)
-            for one, image in zip(simulators, images, strict=True)
+            _connected(one, layout, groups, soft)
+            for one, layout in zip(simulators, layouts, strict=True)
         ]
         for simulator in simulators:
             _within_geology(simulator.require_joinable, blank, grid.active & ~is_hard)
-    weights = np.array([source.weight for source in sources] or [1.0])
+    weights = np.array([layout.weight for layout in layouts] or [1.0])
     return Geology(
         simulators,
         weights / weights.sum(),
@@ -77,6 +79,8 @@ def build_geology(
         grid.active,
         hard.names,
         hard.cells,
+        any(layout.changes_across_site for layout in layouts),
+        [layout.zones for layout in layouts],
     )
 
 
@@ -84,50 +88,107 @@ def uniform_geology(grid: Grid, code: int) -> Geology:
     return Geology.uniform(blank_field(grid.shape, np.array([code])), code, grid.active)
 
 
+def _check_boreholes(survey: Survey, layout: Layout, hard: HardData) -> None:
+    def named(rows: np.ndarray) -> str:
+        names = dict.fromkeys(hard.names[row] for row in rows if hard.names[row])
+        return f" ({', '.join(list(names)[:MOST_NAMED])})" if names else ""
+
+    for code in np.unique(hard.values):
+        rows = np.flatnonzero(hard.values == code)
+        lacking = rows[~layout.offers(code, heeds_trend=False).ravel()[hard.cells[rows]]]
+        for part in layout.parts:
+            if len(own := lacking[part.region.cells.ravel()[hard.cells[lacking]]]):
+                where = f" in {part.region.label}" if len(layout.parts) > 1 else ""
+                raise InputError(
+                    f"{part.typical.source.label} lacks code {code:g}, which a borehole{where} "
+                    f"has{named(own)}. Correct the log{', the zone' * bool(where)} or the image."
+                )
+        if layout.trend and len(own := rows[~layout.offers(code).ravel()[hard.cells[rows]]]):
+            survey.notes.append(
+                f"geology.hard_data: boreholes{named(own)} have code {code:g} in {len(own)} cells "
+                "where the image's trend never has it. They are kept, and may stand alone."
+            )
+
+
 def _simulator(
     table: GeologyTable,
     survey: Survey,
-    images: Sequence[TrainingImage],
-    number: int,
+    layout: Layout,
+    image_keys: Sequence[str],
     soft: dict[int, np.ndarray],
     prefers_sampling: bool,
 ) -> ImageSimulator:
-    secondary = []
-    for at, variable in enumerate(table.secondary):
-        key = f"geology.secondary.{at}"
-        if len(sources := _listed(variable.training_image)) != len(images):
-            raise InputError(f"{key}.training_image: list one for each image.")
-        on_grid = survey.grid.fit(variable.map.read(), f"{key}.map: {variable.map.label}")
-        on_image = secondary_image(table, f"{key}.training_image", sources[number], images[number])
-        if not np.nanmin(on_image) <= np.nanmedian(on_grid) <= np.nanmax(on_image):
-            raise InputError(
-                f"{key}.map: most of {variable.map.label} lies outside the range of its training "
-                "image. Give both in the same units."
-            )
-        secondary.append(Secondary(on_image, on_grid, variable.distance, variable.threshold))
+    secondary = [
+        _secondary(f"geology.secondary.{at}", variable, survey, layout, image_keys)
+        for at, variable in enumerate(table.secondary)
+    ]
+    if len(layout.images) > 1:  # inactive cells are in no zone that could contradict them
+        soft = {code: np.where(survey.grid.active, own, np.nan) for code, own in soft.items()}
     settings = table.simulator
     if settings is None:
         settings = DirectSamplingSettings() if prefers_sampling else MultigridSettings()
     simulator = _within_geology(
         Multigrid if isinstance(settings, MultigridSettings) else DirectSampling,
-        images[number].values,
+        layout.for_simulator([image.values for image in layout.images]),
         secondary=secondary,
         soft=soft,
-        proportions=_shares(table.proportions, images, number),
+        proportions=_shares(table, layout),
+        trend=layout.trend,
         **settings.model_dump(),
     )
     _within_geology(simulator.require_fit, survey.grid.shape)
     return simulator
 
 
-def _shares(
-    given: bool | dict[int, float], images: Sequence[TrainingImage], number: int
-) -> bool | dict[int, float]:
+def _secondary(
+    key: str, variable: SecondaryTable, survey: Survey, layout: Layout, image_keys: Sequence[str]
+) -> Secondary:
+    if len(listed := _listed(variable.training_image)) != len(image_keys):
+        raise InputError(f"{key}.training_image: list one for each image: {', '.join(image_keys)}.")
+    on_grid = survey.grid.fit(variable.map.read(), f"{key}.map: {variable.map.label}")
+    on_images = []
+    for part in layout.parts:
+        values = listed[image_keys.index(part.typical.source.key)].read()
+        on_images += [secondary_image(f"{key}.training_image", values, one) for one in part.images]
+    low, high = min(map(np.nanmin, on_images)), max(map(np.nanmax, on_images))
+    if not low <= np.nanmedian(on_grid) <= high:
+        raise InputError(
+            f"{key}.map: most of {variable.map.label} lies outside the range of its training "
+            "image. Give both in the same units."
+        )
+    return Secondary(
+        layout.for_simulator(on_images), on_grid, variable.distance, variable.threshold
+    )
+
+
+def _shares(table: GeologyTable, layout: Layout) -> bool | dict[int, float]:
     """The target proportions, among the codes that one of several images has."""
-    if isinstance(given, bool) or len(images) == 1:
+    given = table.proportions
+    if isinstance(given, bool):
         return given
-    own = {code: share for code, share in given.items() if code in images[number].values}
+    if layout.trend or len({part.typical.source.key for part in layout.parts}) > 1:
+        cause = "the trend sets" if layout.trend else "the zones' images set"
+        raise InputError(
+            f"geology.proportions: {cause} the shares from place to place, so one target for the "
+            "whole grid would distort them. Remove this key, and give the images those shares."
+        )
+    if len(_listed(table.training_image)) <= 1:
+        return given
+    own = {code: share for code, share in given.items() if code in layout.parts[0].typical.values}
     return {code: share * sum(given.values()) / sum(own.values()) for code, share in own.items()}
+
+
+def _connected(
+    simulator: Simulator,
+    layout: Layout,
+    groups: Sequence[tuple[int, dict[str, np.ndarray]]],
+    soft: dict[int, np.ndarray],
+) -> Connected:
+    barred = {code: chances == 0 for code, chances in soft.items()}
+    for code, _ in groups if layout.changes_across_site else ():
+        barred[code] = barred.get(code, np.False_) | ~layout.offers(code)
+    images = layout.for_simulator([image.values for image in layout.images])
+    return Connected(simulator, images, groups, barred)
 
 
 def _codes(table: GeologyTable, facies: Facies, images: list[np.ndarray]) -> np.ndarray | None:
@@ -139,7 +200,13 @@ def _codes(table: GeologyTable, facies: Facies, images: list[np.ndarray]) -> np.
     if len({codes is None for codes in each}) > 1:
         raise InputError("geology.training_image mixes facies and continuous images. Use one kind.")
     coded = [codes for codes in each if codes is not None]
-    return np.unique(np.concatenate(coded)) if coded else None
+    codes = np.unique(np.concatenate(coded)) if coded else None
+    if table.zone and codes is not None and len(codes) > MAX_FACIES:
+        raise InputError(
+            f"geology.zone: the images have {len(codes)} codes in all, and the limit is "
+            f"{MAX_FACIES}. Let some facies share a code."
+        )
+    return codes
 
 
 def _listed(given: Any) -> list[Any]:

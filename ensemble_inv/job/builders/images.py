@@ -1,6 +1,6 @@
 """Training images on the grid's cells: read and resampled, or made from sizes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +8,12 @@ import numpy as np
 from ensemble_inv.core.errors import InputError
 from ensemble_inv.grid import Grid
 from ensemble_inv.job.builders.places import Survey
-from ensemble_inv.job.tables.geology import GeologyTable, ImageSizes, ImageSource
-from ensemble_inv.job.tables.sources import GridSource
+from ensemble_inv.job.tables.geology import ImageSizes, ImageSource
 from ensemble_inv.metrics import body_sizes
 from ensemble_inv.mps import object_image, transform_image
 from ensemble_inv.mps.base import cells, facies_codes
-from ensemble_inv.mps.resampling import cell_map, is_identity, resample
+from ensemble_inv.mps.resampling import cell_map, is_identity, map_in_cells, resample
+from ensemble_inv.mps.transforms import Transform, part_that_fits
 
 SAME_SIZE = 0.01
 """Sizes that differ by less than this fraction are not worth a note."""
@@ -22,98 +22,141 @@ CellSize = dict[str, float]
 
 
 class TrainingImage(NamedTuple):
-    values: np.ndarray
-    """``(z, y, x)`` floats on the grid's cells, NaN where missing."""
+    """As it was read or made."""
+
+    key: str
     label: str
     """How messages name it."""
+    values: np.ndarray
     weight: float
-    file_shape: tuple[int, ...] | None
-    """As it was read; None if it was made from sizes."""
-    forward: np.ndarray | None
-    """Its `cell_map`; None if it states no cell size, and is turned and stretched in cells."""
+    cell_size: CellSize | None
+    """None if it states none, and is turned and stretched in cells."""
+    is_made: bool = False
+    has_order: bool = False
+    """Whether it is of layers that come once, from the bottom up."""
 
 
-def build_images(table: GeologyTable, survey: Survey) -> list[TrainingImage]:
-    given, key = table.training_image, "geology.training_image"
+class PlacedImage(NamedTuple):
+    """An image turned, stretched and resampled to the grid's cells."""
+
+    source: TrainingImage
+    transform: Transform
+    forward: np.ndarray
+    """Its `cell_map`."""
+    part: tuple[slice, ...]
+    """What is used of the source."""
+    values: np.ndarray
+    """``(z, y, x)`` floats, NaN where missing."""
+
+
+def read_images(
+    key: str, given: ImageSource | ImageSizes | list[ImageSource | ImageSizes], survey: Survey
+) -> list[TrainingImage]:
     if isinstance(given, list):
         sources = {f"{key}.{number}": source for number, source in enumerate(given)}
     else:
-        sources = {} if given is None else {key: given}
+        sources = {key: given}
     return [
-        _made(table, key, source, survey)
-        if isinstance(source, ImageSizes)
-        else _read(table, key, source, survey)
+        _made(key, source, survey) if isinstance(source, ImageSizes) else _read(key, source, survey)
         for key, source in sources.items()
     ]
 
 
-def secondary_image(
-    table: GeologyTable, key: str, source: GridSource, image: TrainingImage
-) -> np.ndarray:
-    """Another variable on the cells of `image`, taken to the grid's as that was."""
-    if image.file_shape is None:
+def place_image(
+    image: TrainingImage, transform: Transform, grid: Grid, most_cells: float, whole_axes: str
+) -> PlacedImage:
+    """Of an image that would exceed `most_cells`, the middle; but all of it along `whole_axes`."""
+    shape = image.values.shape
+    try:
+        if image.cell_size is None:
+            forward = map_in_cells(shape, *transform)
+        else:
+            forward = cell_map(shape, image.cell_size, usual_cell_size(grid), *transform)
+        part = part_that_fits(shape, forward, most_cells, whole_axes)
+        values = _transformed(image.values[part], image, transform, forward)
+    except InputError as error:
+        raise InputError(f"{image.key}: {error}") from None
+    return PlacedImage(image, transform, forward, part, values)
+
+
+def note_placing(placed: Sequence[PlacedImage], survey: Survey) -> None:
+    """What resampling did to one image, in the class that has fewest cells for it."""
+    image = min(placed, key=lambda one: abs(np.linalg.det(one.forward)))
+    source, usual = image.source, usual_cell_size(survey.grid)
+    if source.cell_size is None:
+        return
+    key, size = source.key if source.is_made else f"{source.key}.cell_size", source.cell_size
+    before = source.values[image.part]
+    if not is_identity(image.forward):
+        survey.notes.extend(f"{key}: {change}" for change in _changed_bodies(before, image.values))
+    if size:
+        survey.notes.extend(_uneven_cells(survey.grid, usual))
+    if size and not source.is_made and not is_identity(image.forward):
+        count = f"{cells(image.values.shape)}" if len(placed) == 1 else "cells"
+        survey.notes.append(
+            f"{key}: {cells(before.shape)} of {_sizes(size)} are resampled to {count} of "
+            f"{_sizes({axis: usual.get(axis) or size[axis] for axis in size})}."
+        )
+
+
+def secondary_image(key: str, values: np.ndarray, image: PlacedImage) -> np.ndarray:
+    """Another variable on the cells of an image, taken to the grid's as that was."""
+    source = image.source
+    if source.is_made:
         raise InputError(
             f"{key}: an image made from sizes has no other variable. Write it to a file with "
             "'ensemble-inv image', work out the variable on that, and give both files."
         )
-    values = source.read()
-    if image.forward is None:
-        return _turned_in_cells(table, values)
-    if values.shape != image.file_shape:
+    if values.shape != source.values.shape:
         raise InputError(
-            f"{key} has {cells(values.shape)}, and the training image {cells(image.file_shape)}. "
-            "Give a value for each of those cells."
+            f"{key} has {cells(values.shape)}, and the training image "
+            f"{cells(source.values.shape)}. Give a value for each of those cells."
         )
-    return resample(values, image.forward)
+    return _transformed(values[image.part], source, image.transform, image.forward)
 
 
-def _made(table: GeologyTable, key: str, sizes: ImageSizes, survey: Survey) -> TrainingImage:
-    grid, size = survey.grid, _usual_cell_size(survey.grid)
+def _transformed(
+    values: np.ndarray, image: TrainingImage, transform: Transform, forward: np.ndarray
+) -> np.ndarray:
+    if image.cell_size is not None:
+        return resample(values, forward)
+    if transform == Transform():
+        return np.asarray(values, float)
+    return transform_image(values, *transform)
+
+
+def _made(key: str, sizes: ImageSizes, survey: Survey) -> TrainingImage:
+    grid, size = survey.grid, usual_cell_size(survey.grid)
     counts = dict(zip("zyx", grid.shape, strict=True))
     try:
         values, notes = object_image(sizes, size, at_least=counts)
     except InputError as error:
         raise InputError(f"{key}.{error}") from None
-    survey.notes.extend([*(f"{key}.{note}" for note in notes), *_uneven_cells(grid, size)])
+    survey.notes.extend(f"{key}.{note}" for note in notes)
     if grid.rotation and sizes.bodies():
         survey.notes.append(
             f"{key}: directions count from the grid's x axis, which is {grid.rotation:g} degrees "
             "anticlockwise from east."
         )
-    if sizes.layers is not None and not sizes.layers.repeat:
-        survey.notes.append(
-            f"{key}.layers: the image shows which layer lies on which. It does not by itself hold "
-            "them at their heights in the grid."
-        )
-    values, forward = _on_grid_cells(table, key, values, size, survey)
-    return TrainingImage(values, f"{key} (made from sizes)", sizes.weight, None, forward)
+    label, has_order = f"{key} (made from sizes)", bool(sizes.layers and not sizes.layers.repeat)
+    return TrainingImage(key, label, values, sizes.weight, size, True, has_order)
 
 
-def _read(table: GeologyTable, key: str, source: ImageSource, survey: Survey) -> TrainingImage:
+def _read(key: str, source: ImageSource, survey: Survey) -> TrainingImage:
     values, stated = source.read_with_cell_size()
-    shape, usual = values.shape, _usual_cell_size(survey.grid)
-    axes = [axis for axis, count in zip("xyz", shape[::-1], strict=True) if count > 1]
+    usual, size = usual_cell_size(survey.grid), None
+    axes = [axis for axis, count in zip("xyz", values.shape[::-1], strict=True) if count > 1]
     if source.cell_size is None:
         compared = {axis: stated[axis] for axis in axes if axis in stated and axis in usual}
-        if any(abs(size / usual[axis] - 1) > SAME_SIZE for axis, size in compared.items()):
+        if any(abs(own / usual[axis] - 1) > SAME_SIZE for axis, own in compared.items()):
             survey.notes.append(
                 f"{key}: {source.file.name} states cells of {_sizes(compared)}, but they are taken "
                 f"to be the grid's, {_sizes({axis: usual[axis] for axis in compared})}. Set "
                 'cell_size = "file" to resample it, or cell_size = "grid" if this is meant.'
             )
-        values = _turned_in_cells(table, values)
-        return TrainingImage(values, source.label, source.weight, shape, None)
-    key = f"{key}.cell_size"
-    size = _given_cell_size(key, source, stated, axes, usual)
-    values, forward = _on_grid_cells(table, key, values, size, survey)
-    if size:
-        survey.notes.extend(_uneven_cells(survey.grid, usual))
-    if size and not is_identity(forward):
-        survey.notes.append(
-            f"{key}: {cells(shape)} of {_sizes(size)} are resampled to {cells(values.shape)} of "
-            f"{_sizes({axis: usual.get(axis) or size[axis] for axis in size})}."
-        )
-    return TrainingImage(values, source.label, source.weight, shape, forward)
+    else:
+        size = _given_cell_size(f"{key}.cell_size", source, stated, axes, usual)
+    return TrainingImage(key, source.label, values, source.weight, size)
 
 
 def _given_cell_size(
@@ -138,29 +181,6 @@ def _given_cell_size(
     return {axis: size for axis, size in zip("xyz", sizes, strict=False) if axis in axes}
 
 
-def _on_grid_cells(
-    table: GeologyTable, key: str, values: np.ndarray, size: CellSize, survey: Survey
-) -> tuple[np.ndarray, np.ndarray]:
-    usual = _usual_cell_size(survey.grid)
-    try:
-        forward = cell_map(values.shape, size, usual, table.rotation, table.scale)
-        resampled = resample(values, forward)
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None
-    if not is_identity(forward):
-        survey.notes.extend(f"{key}: {change}" for change in _changed_bodies(values, resampled))
-    return resampled, forward
-
-
-def _turned_in_cells(table: GeologyTable, values: np.ndarray) -> np.ndarray:
-    if table.rotation == 0 and table.scale == 1:
-        return np.asarray(values, float)
-    try:
-        return transform_image(values, table.rotation, table.scale)
-    except InputError as error:
-        raise InputError(f"geology.{error}") from None
-
-
 def _changed_bodies(before: np.ndarray, after: np.ndarray) -> Iterator[str]:
     codes = facies_codes(before)
     for code in [] if codes is None else codes.tolist():
@@ -180,7 +200,7 @@ def _changed_bodies(before: np.ndarray, after: np.ndarray) -> Iterator[str]:
             )
 
 
-def _usual_cell_size(grid: Grid) -> CellSize:
+def usual_cell_size(grid: Grid) -> CellSize:
     """The commonest size of the active cells, along the axes of a map, a section or a volume."""
     nz, ny, nx = grid.shape
     axes = "xy" if nz == 1 else "xz" if ny == 1 else "yz" if nx == 1 else "xyz"

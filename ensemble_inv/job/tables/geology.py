@@ -17,12 +17,14 @@ from pydantic import (
 )
 
 from ensemble_inv.core.protocols import Simulator
-from ensemble_inv.core.settings import Settings
+from ensemble_inv.core.settings import Settings, walk
+from ensemble_inv.io.values import is_number
 from ensemble_inv.job.tables.sources import GridSource, TableSource
 from ensemble_inv.mps.direct_sampling import DirectSamplingSettings
 from ensemble_inv.mps.guidance import Distance
 from ensemble_inv.mps.multigrid import MultigridSettings
 from ensemble_inv.mps.objects.sizes import Sizes
+from ensemble_inv.mps.zones import MOST_ZONES
 
 ByAxis = Annotated[list[PositiveFloat], Field(min_length=2, max_length=3)]
 
@@ -84,6 +86,78 @@ AnyImage = Annotated[
 ]
 
 
+def _number_or_map(given: Any) -> str:
+    if isinstance(given, list | tuple) or getattr(given, "ndim", 0) == 1:
+        return "by_axis"
+    is_path = isinstance(given, str) and not is_number(given)
+    is_map = isinstance(given, Path | dict | GridSource) or getattr(given, "ndim", 0) > 1
+    return "as_map" if is_path or is_map else "as_number"
+
+
+def _one_value(given: Any) -> str:
+    return "as_map" if _number_or_map(given) == "as_map" else "as_number"
+
+
+_Map = Annotated[GridSource, Tag("as_map")]
+_Factor = Annotated[PositiveFloat, Tag("as_number")]
+_AxisFactor = Annotated[_Factor | _Map, Discriminator(_one_value)]
+Rotation = Annotated[Annotated[float, Tag("as_number")] | _Map, Discriminator(_one_value)]
+Scale = Annotated[
+    _Factor
+    | _Map
+    | Annotated[list[_AxisFactor], Field(min_length=2, max_length=3), Tag("by_axis")],
+    Discriminator(_number_or_map),
+]
+TrendAxes = Literal["none", "x", "y", "z", "xy", "xz", "yz", "xyz"]
+Range = Annotated[list[float], Field(min_length=2, max_length=2)]
+
+
+class ZoneTable(Settings):
+    """A part of the site with its own geology: the cells that meet all of number, x, y and z.
+    Where zones overlap, the later one holds."""
+
+    name: str | None = None
+    """For messages."""
+    number: int | None = None
+    """Its value in geology.zone_map."""
+    x: Range | None = None
+    """[from, to] of its cells' centres, in map coordinates."""
+    y: Range | None = None
+    """[from, to] of its cells' centres, in map coordinates."""
+    z: Range | None = None
+    """[bottom, top] of its cells' centres, as elevations."""
+    training_image: AnyImage | None = None
+    """A file or sizes, with the keys of [geology.training_image]. By default, that one."""
+    rotation: Rotation | None = None
+    """A number or a map, in place of geology.rotation."""
+    scale: Scale | None = None
+    """Numbers or maps, in place of geology.scale."""
+    trend: TrendAxes | None = None
+    """In place of geology.trend. The image then spans this zone."""
+
+    @field_validator("x", "y", "z")
+    @classmethod
+    def _increasing(cls, limits: list[float] | None) -> list[float] | None:
+        if limits is not None and limits[0] >= limits[1]:
+            raise ValueError("give the lower limit first, and then a higher one")
+        return limits
+
+    @field_validator("training_image", mode="before")
+    @classmethod
+    def _one_image(cls, given: Any) -> Any:
+        if isinstance(given, list) or (isinstance(given, dict) and "weight" in given):
+            raise ValueError(
+                "a zone has one image, with no weight. List several as geology.training_image"
+            )
+        return given
+
+    @model_validator(mode="after")
+    def _has_a_place(self) -> Self:
+        if self.number is None and not (self.x or self.y or self.z):
+            raise ValueError("say where it is: a number of zone_map, or a range of x, y or z")
+        return self
+
+
 class SoftTable(Settings):
     """The probability of one facies. Facies with none share what is left."""
 
@@ -114,7 +188,7 @@ class SecondaryTable(Settings):
     """A variable known all over the grid, such as a seismic attribute."""
 
     training_image: GridSource | Annotated[list[GridSource], Strict()]
-    """The same variable on the training image; with several images, a list."""
+    """The same variable on the training image; with several images, a list, the zones' last."""
     map: GridSource
     """The variable on the grid, in the same units."""
     distance: Distance = "manhattan"
@@ -160,10 +234,16 @@ class GeologyTable(Settings):
         default_factory=list
     )
     """Groups of named points, each of which is in one body: [["PW", "O1", "O2"]]."""
-    rotation: float = 0.0
-    """Turn the images anticlockwise by this many degrees."""
-    scale: PositiveFloat | ByAxis = 1.0
-    """Before that, stretch them by this factor, or by [x, y] or [x, y, z]."""
+    rotation: Rotation = 0.0
+    """Turn the images anticlockwise by this many degrees: a number, or a map on the grid."""
+    scale: Scale = 1.0
+    """Before that, stretch them by this factor, or by [x, y] or [x, y, z]. Each may be a map."""
+    trend: TrendAxes | None = None
+    """The axes along which the grid follows the image from end to end. By default z for layers
+    that do not repeat, and else none."""
+    zone_map: GridSource | None = None
+    """A zone's number in each cell of the grid, or of one layer for all."""
+    zone: list[ZoneTable] = Field(default_factory=list, max_length=MOST_ZONES - 1)
 
     @field_validator("simulator", mode="before")
     @classmethod
@@ -173,10 +253,30 @@ class GeologyTable(Settings):
     @model_validator(mode="after")
     def _has_a_source(self) -> Self:
         if not isinstance(self.simulator, Simulator):
-            if self.training_image is None:
-                raise ValueError("training_image is missing. Add it")
+            is_zoned = self.zone and all(zone.training_image for zone in self.zone)
+            if self.training_image is None and not is_zoned:
+                raise ValueError(
+                    "training_image is missing. Add it"
+                    + ", here or in every zone" * bool(self.zone)
+                )
+        elif self.zone or self.trend or self._has_maps():
+            raise ValueError(
+                "your own simulator takes no zone, trend, or map of rotation or scale from here"
+            )
         elif self.secondary or self.soft or self.proportions is not True:
             raise ValueError("your own simulator takes no secondary, soft or proportions from here")
         elif self.connected and self.training_image is None:
             raise ValueError("connected borrows its routes from a training_image. Add one")
         return self
+
+    @model_validator(mode="after")
+    def _numbers_have_a_map(self) -> Self:
+        has_numbers = any(zone.number is not None for zone in self.zone)
+        if has_numbers and self.zone_map is None:
+            raise ValueError("a zone has a number, but zone_map is missing. Add it")
+        if self.zone_map is not None and not has_numbers:
+            raise ValueError("zone_map needs a [[geology.zone]] with one of its numbers. Add one")
+        return self
+
+    def _has_maps(self) -> bool:
+        return any(isinstance(one, GridSource) for _, one in walk([self.rotation, self.scale]))

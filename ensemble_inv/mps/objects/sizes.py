@@ -83,7 +83,8 @@ class Layers(Settings):
     codes: list[Code] | None = None
     """The facies of each. By default 0, 1, 2 and so on."""
     repeat: bool = True
-    """Repeat the series upward. If false, the image holds it once, and is as high as it."""
+    """Repeat the series upward. If false, the image holds it once, and is as high as it; a job then
+    keeps the layers at their heights."""
     undulation: NonNegativeFloat | None = None
     """How far the series typically rises and falls. By default half the thinnest layer."""
     wavelength: PositiveFloat | None = None

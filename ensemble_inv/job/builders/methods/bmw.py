@@ -58,8 +58,9 @@ def _first_field(inputs: Inputs, geology: Geology, source: GridSource) -> np.nda
     label = f"method.start: {source.label}"
     given = inputs.grid.fit(source.read(), label)
     unknown = np.isnan(given) if geology.codes is None else ~np.isin(given, geology.codes)
-    for image in geology.images if geology.codes is not None else ():
-        unknown |= ~np.isin(given, np.unique(image))
+    for zones in geology.zones if geology.codes is not None else ():
+        for number, image in enumerate(zones.images):
+            unknown |= np.equal(zones.map, number) & ~np.isin(given, np.unique(image))
     faults = {
         "is not a value of every image": unknown,
         "contradicts a borehole": geology.hard & (given != geology.blank),
