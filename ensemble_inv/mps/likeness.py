@@ -6,6 +6,7 @@ kept by Metropolis' rule with a penalty that is learnt from crops of the image.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ FREE_ENDS, FREE_SHARES = 1.5, 1.0
 ENDS_WEIGHT = 4.0
 GAIN_PER_SPREAD, LEAST_GAIN, MOST_GAIN = 1.5, 5.0, 60.0
 LEAST_SHARE = 0.002
+FIELDS_REMEMBERED = 8
 
 
 class _Rule(NamedTuple):
@@ -50,6 +52,10 @@ class Likeness:
         smallest = np.min([image.shape for image in images], axis=0)
         self._rings = rings_for(np.minimum(shape, LARGEST_SHARE_OF_SIDE * smallest))
         self._facies = facies
+        # A chain offers many windows on one field.
+        self._remembered = lru_cache(FIELDS_REMEMBERED)(
+            lambda cells: self.penalty(np.frombuffer(cells, np.uint8).reshape(shape).copy())
+        )
         sites = [measures_of_sites(image, shape, self._measure) for image in images]
         self._shares = sites[0][:, :, 0]
         weights = np.asarray(areas) / np.sum(areas)
@@ -91,7 +97,8 @@ class Likeness:
 
     def accepts(self, old: np.ndarray, new: np.ndarray, rng: np.random.Generator) -> bool:
         """Metropolis' rule."""
-        return rng.standard_exponential() >= self.penalty(new) - self.penalty(old)
+        rise = self._remembered(new.tobytes()) - self._remembered(old.tobytes())
+        return rng.standard_exponential() >= rise
 
 
 @kernel(allocates=False)

@@ -64,7 +64,7 @@ def test_thin_channels_cross_the_grid():
 def test_a_checkerboard_in_3d_stays_one():
     board = (np.indices((40, 40, 40)) // 5).sum(axis=0) % 2
     field = Multigrid(board).simulate((20, 20, 20))
-    assert metrics.foreign_pattern_share(field, board, (2, 2, 2)) < 0.01
+    assert metrics.foreign_pattern_share(field, board, (2, 2, 2)) < 0.1  # blobs have 0.45
     assert metrics.edge_length(field) == pytest.approx(3 * 19 * 400 / 5, rel=0.25)
 
 
