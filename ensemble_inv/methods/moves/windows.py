@@ -5,8 +5,26 @@ from collections.abc import Sequence
 import numpy as np
 
 SHARES_OF_GRID = (0.04, 0.08, 0.16, 0.32, 0.56)
+STRIPS = ((0.5, 0.06), (2.0, 0.06), (2.0, 0.2))
+"""Length and width, as shares of the grid. At 2 a strip spans the grid wherever its centre is."""
+RIM = 10
+"""About how many cells feathering adds to a window's side."""
 EXPLORATION = 0.3
 """The share of windows whose size is drawn evenly, whatever has paid so far."""
+
+
+def strip_sizes(shape: Sequence[int]) -> list[list[int]]:
+    """Windows that are long on one axis.
+
+    A box must meet every channel that enters it, so it can only bend them. A strip can add, drop or
+    move a whole channel.
+    """
+    sizes = []
+    for axis in np.flatnonzero(np.array(shape) > 1):
+        for length, width in STRIPS:
+            shares = np.where(np.arange(3) == axis, length, width)
+            sizes.append(np.ceil(shares * shape).astype(int).tolist())
+    return sizes
 
 
 class WindowChoice:
@@ -33,8 +51,11 @@ class WindowChoice:
 
     def mean_share(self) -> float:
         """About the share of a field that one window redraws, with its feathered rim."""
-        sides = np.minimum(np.array(self.sizes) + 10, self._shape)
-        return float(sides.prod(axis=1).mean() / len(self._cells))
+        return float(np.mean([self.share(size) for size in range(len(self.sizes))]))
+
+    def share(self, size: int) -> float:
+        """The same for one size."""
+        return float(np.minimum(np.add(self.sizes[size], RIM), self._shape).prod() / len(self._cells))
 
     def window(self, size: int, rng: np.random.Generator, around: int = -1) -> np.ndarray:
         """A box centred on any active cell; or one that comes near the cell `around`."""

@@ -7,6 +7,7 @@ import numpy as np
 
 KEPT_SHARE = 0.7
 """The effective share of the members that one rise of the power leaves."""
+SLOWEST_GROWTH = 1.25
 
 
 class Reweighting(NamedTuple):
@@ -17,8 +18,19 @@ class Reweighting(NamedTuple):
     """This rise's term: the logarithm of the mean of ``likelihood ** rise``."""
 
 
-def reweigh(deviances: np.ndarray, power: float) -> Reweighting:
-    """Raise the power as far towards 1 as keeps `KEPT_SHARE` of the effective size.
+def fastest_growth(readings: int) -> float:
+    """The largest factor on the power in one step, for a field of facies.
+
+    Members that share one layout of bodies differ too little to show how fast the posterior
+    narrows, and would let the power leap. If half of the readings are felt, the misfit's standard
+    deviation is ``sqrt(readings) / power``; twice the rise that this allows is the limit.
+    """
+    return max(SLOWEST_GROWTH, 1 + 2.4 / math.sqrt(max(1, readings)))
+
+
+def reweigh(deviances: np.ndarray, power: float, growth: float = math.inf) -> Reweighting:
+    """Raise the power as far towards 1 as keeps `KEPT_SHARE` of the effective size, and by a factor
+    of at most `growth`.
 
     A member that could not be solved has an infinite deviance, and gets no weight.
     """
@@ -30,7 +42,8 @@ def reweigh(deviances: np.ndarray, power: float) -> Reweighting:
         weights = np.exp(-rise * excess)
         return float(weights.sum() ** 2 / (weights @ weights) / len(weights))
 
-    rise, new_power = 1 - power, 1.0
+    new_power = min(1.0, growth * power) if power else 1.0
+    rise = new_power - power
     if kept_share(rise) < KEPT_SHARE:
         # A rise under `low` changes no weight by more than a tenth. Bisect its logarithm.
         low, high = 0.1 / excess.max(), rise

@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from ensemble_inv.methods.members import evaluate_members, prior_stage, unstack
+from ensemble_inv.methods.moves.windows import WindowChoice
 from ensemble_inv.methods.population import findings, pooling
 from ensemble_inv.methods.population.sampler import SWEEPS_AT_ONE, PopulationSampler
 from ensemble_inv.methods.population.state import MEMBER
@@ -62,7 +63,7 @@ class Population:
         members = settings.islands * len(sampler.geology.simulators) * settings.members_per_island
         moves = members * (USUAL_STEPS + SWEEPS_AT_ONE) * settings.moves
         drawn = settings.prior_members + members
-        fields = drawn + moves * sampler.repertoire.windows.mean_share()
+        fields = drawn + moves * WindowChoice(sampler.geology.active).mean_share()
         return Cost(
             sampler.physics.runs_for(drawn + moves), 0 if sampler.geology.is_uniform else fields
         )

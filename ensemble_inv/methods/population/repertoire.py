@@ -11,11 +11,17 @@ from ensemble_inv.methods.moves.base import Move
 from ensemble_inv.methods.moves.parameters import parameter_moves
 from ensemble_inv.methods.moves.redraw import DrawWindow, Perturb, Redraw
 from ensemble_inv.methods.moves.tuning import MoveKind
-from ensemble_inv.methods.moves.windows import EXPLORATION, WindowChoice
+from ensemble_inv.methods.moves.windows import WindowChoice, strip_sizes
 from ensemble_inv.methods.physics import Physics
 
 PARAMETER_SHARE = 0.3
-"""Of the moves that cost a flow run, those on the unknown numbers."""
+SHARE_FOR_EACH_PARAMETER = 0.1
+"""Of the moves that cost a flow run, those on the unknown numbers: at most, and for each."""
+EXPLORATION = 0.2
+"""Of the effort on the field, the part that all kinds share, whatever has paid so far."""
+RUNS_FOR_A_FIELD = 6.0
+"""About what simulating a whole field costs, in flow runs. Times are not measured, since a result
+must not depend on them."""
 
 
 class Tally(NamedTuple):
@@ -61,44 +67,63 @@ class Repertoire:
         """
         count = len(self._field_moves)
         chances = np.array([kind.weight * kind.needs_flow for kind in self.kinds], float)
+        physical = sum(not unknown.is_error for unknown in self.physics.unknowns)
+        on_parameters = min(PARAMETER_SHARE, SHARE_FOR_EACH_PARAMETER * physical)
         if chances[count:].any():
-            chances[count:] *= PARAMETER_SHARE / chances[count:].sum()
+            chances[count:] *= on_parameters / chances[count:].sum()
         if count:
-            runs = tally.flow_runs[:count] + 1
+            costs = 1 + RUNS_FOR_A_FIELD * self.shares_simulated
+            spent = (tally.tried[:count] + 1) * costs
             earned = (
-                _shares(tally.renewed[:count] / runs) + _shares(tally.shifted[:count] / runs)
-            ) / 2
-            chances[:count] = (1 - PARAMETER_SHARE) * (
-                EXPLORATION / count + (1 - EXPLORATION) * earned
+                _shares(tally.renewed[:count] / spent) + 3 * _shares(tally.shifted[:count] / spent)
+            ) / 4
+            chances[:count] = (1 - on_parameters) * (
+                EXPLORATION * _shares(1 / costs) + (1 - EXPLORATION) * earned
             )
         return chances
 
     @cached_property
-    def windows(self) -> WindowChoice:
-        return WindowChoice(self.geology.active)
+    def shares_simulated(self) -> np.ndarray:
+        """For each move on the field, the share of its cells that the simulator draws."""
+        return np.array([share for _, share in self._field_moves_and_shares])
 
     @cached_property
     def _field_moves(self) -> list[MoveKind]:
-        sizes = range(len(self.windows.sizes))
-        windows: list[DrawWindow] = [lambda rng: self.geology.active]
-        windows += [partial(self.windows.window, size) for size in sizes[1:] or sizes]
+        return [kind for kind, _ in self._field_moves_and_shares]
+
+    @cached_property
+    def _field_moves_and_shares(self) -> list[tuple[MoveKind, float]]:
+        geology, physics, active = self.geology, self.physics, self.geology.active
+        boxes, strips = WindowChoice(active), WindowChoice(active, strip_sizes(active.shape))
+        sizes = range(len(boxes.sizes))
+        windows: list[tuple[DrawWindow, float]] = [(lambda rng: active, 1.0)]
+        windows += [(partial(boxes.window, size), boxes.share(size)) for size in sizes[1:] or sizes]
         if len(self._read_cells):
-            windows += [partial(self._near_a_reading, size) for size in sizes[:-1]]
-        kinds = []
-        if not self.geology.is_uniform:
-            kinds += [MoveKind.fixed(Redraw(self.geology, self.physics, one)) for one in windows]
-        if self.physics.properties.noisy_means:
-            kinds += [MoveKind(partial(self._perturb, one)) for one in windows]
-        return kinds
+            windows += [
+                (partial(self._near_a_reading, boxes, size), boxes.share(size))
+                for size in sizes[:-1]
+            ]
+        long_windows = [
+            (partial(strips.window, size), strips.share(size)) for size in range(len(strips.sizes))
+        ]
+        moves = []
+        if not geology.is_uniform:
+            moves += [
+                (MoveKind.fixed(Redraw(geology, physics, window)), share)
+                for window, share in [*windows, *long_windows]
+            ]
+        if physics.properties.noisy_means:
+            moves += [(MoveKind(partial(self._perturb, window)), 0.0) for window, _ in windows]
+        return moves
 
     @cached_property
     def _read_cells(self) -> np.ndarray:
         readings = self.physics.observations
         return np.unique(readings.cell[(readings.cell >= 0) & readings.fitted])
 
-    def _near_a_reading(self, size: int, rng: np.random.Generator) -> np.ndarray:
+    def _near_a_reading(self, boxes: WindowChoice, size: int, rng: np.random.Generator) -> np.ndarray:
         """Any reading, however it is fitted: to prefer the worse would bias the result."""
-        return self.windows.window(size, rng, int(rng.choice(self._read_cells)))
+        return boxes.window(size, rng, int(rng.choice(self._read_cells)))
 
     def _perturb(self, window: DrawWindow, step: float, covariance: np.ndarray) -> Move:
         return Perturb(self.physics, window, step)

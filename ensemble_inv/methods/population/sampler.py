@@ -178,7 +178,10 @@ class PopulationSampler:
     def _cooled(self, island: int, state: Island) -> Island:
         """At the next power, resampled."""
         members, tuning = state.members, state.tuning
-        power, weights, log_evidence = cooling.reweigh(members["deviance"], state.power)
+        fastest = math.inf
+        if not self.geology.is_uniform and state.moves == self.settings.moves:  # layouts are set
+            fastest = cooling.fastest_growth(int(self.physics.observations.fitted.sum()))
+        power, weights, log_evidence = cooling.reweigh(members["deviance"], state.power, fastest)
         if unknowns := self.physics.unknowns:
             points = np.array(
                 [coordinates(unknowns, self.physics.named(row)) for row in members["parameters"]]
