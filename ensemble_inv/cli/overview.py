@@ -44,14 +44,16 @@ def _grid(problem: Problem) -> Lines:
 
 def _geology(problem: Problem) -> Lines:
     if (geology := problem.geology) is not None:
-        for image in geology.images:
+        for number, image in enumerate(geology.images):
             content = f"continuous, {np.nanmin(image):.4g} to {np.nanmax(image):.4g}"
             if geology.codes is not None:
                 content = ", ".join(
                     f"{share:.0%} code {code}" for code, share in proportions(image).items()
                 )
             missing = f"; {np.isnan(image).mean():.0%} missing" * bool(np.isnan(image).any())
-            yield "Image", f"{cells(image.shape)}; {content}{missing}"
+            site = geology.site
+            where = "" if site is None else f"In {site.names[site.zone_of_image[number]]}: "
+            yield "Image", f"{where}{cells(image.shape)}; {content}{missing}"
         if geology.hard.any():
             known = (
                 Counter(geology.blank[geology.hard].tolist()) if geology.codes is not None else {}

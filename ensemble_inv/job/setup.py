@@ -104,6 +104,11 @@ def describe_setup(problem: Problem) -> xr.Dataset:
                 [f"image_{number}_{axis}" for axis in SPACE],
                 image.astype("f4"),
             )
+        if (site := geology.site) is not None:
+            setup["zone"] = (SPACE, site.map)
+            setup["zone_name"] = ("zone_number", np.array(site.names, object))
+            for number, zone in enumerate(site.zone_of_image):
+                setup[f"image_{number}"].attrs["zone"] = site.names[zone]
         boreholes = zip(geology.borehole_names, geology.borehole_cells, strict=True)
         points += [
             ("borehole", name, cell, geology.blank.ravel()[cell]) for name, cell in boreholes

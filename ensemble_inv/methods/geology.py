@@ -2,12 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ensemble_inv.core.errors import RunError
 from ensemble_inv.core.protocols import Simulator
 from ensemble_inv.mps.zones import Zones
+
+
+class Site(NamedTuple):
+    """A job's zones as its user knows them, for overviews and reports."""
+
+    names: Sequence[str]
+    map: np.ndarray
+    """Each cell's index in `names`; -1 if it is inactive."""
+    zone_of_image: Sequence[int]
+    """For each of `Geology.images`."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +55,8 @@ class Geology:
     one of `images`."""
     zones: Sequence[Zones] = ()
     """For each simulator, every image that it follows, and where. Without zones or maps, one."""
+    site: Site | None = None
+    """None if the job has no zones."""
 
     @classmethod
     def uniform(cls, blank: np.ndarray, code: int, active: np.ndarray) -> "Geology":

@@ -22,6 +22,8 @@ from ensemble_inv.mps.zones import (
     Zones,
     checked_map,
     checked_trend,
+    facies_borders,
+    has_patterns,
     side_by_side,
     zone_shares,
 )
@@ -83,6 +85,8 @@ class ImageSimulator(ABC):
         self._trend = checked_trend(trend)
         if any(np.isnan(own).all() for own in self._zone_images):
             raise InputError("The training image has no value: every cell is missing.")
+        varied = [box for box in self._boxes if has_patterns(self._image[box])]
+        self._patterned_boxes = varied or self._boxes
         self._codes = None if continuous else facies_codes(self._image)
         self._secondary = [self._checked(at, one) for at, one in enumerate(secondary)]
         maps = {code: as_volume(one, f"soft[{code}]") for code, one in (soft or {}).items()}
@@ -111,6 +115,8 @@ class ImageSimulator(ABC):
         shares = np.array([np.count_nonzero(self._image == code) for code in self._codes])
         target = shares = shares / shares.sum()
         self._zone_shares = zone_shares(self._zone_images, self._codes)
+        if self._zones is not None:
+            self._borders = facies_borders(self._zones, self._zone_shares)
         if isinstance(proportions, Mapping):
             if trend or not self._zone_shares.all():
                 raise InputError(
@@ -135,6 +141,11 @@ class ImageSimulator(ABC):
     @property
     def _zone_images(self) -> list[np.ndarray]:
         return [self._image[box] for box in self._boxes]
+
+    @property
+    def _patterned_images(self) -> list[np.ndarray]:
+        """Those that set the levels and neighbourhoods, which all zones share."""
+        return [self._image[box] for box in self._patterned_boxes]
 
     def guided_by(self, secondary: Sequence[Secondary], share: float = 1.0) -> Self:
         """A copy with further secondary variables.
@@ -213,6 +224,8 @@ class ImageSimulator(ABC):
             return True
         new = old.copy()
         new[unknown] = as_indices(drawn, self._codes)
+        if self._zones is not None:  # or a channel that runs up to such a zone would be a dead end
+            old[self._borders] = new[self._borders] = UNKNOWN
         return likeness.accepts(old, new, rng)
 
     def _volumes(self, field: np.ndarray, unknown: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -238,17 +251,22 @@ class ImageSimulator(ABC):
     def _make_likeness(self, shape: tuple[int, ...]) -> Likeness | None:
         if self._codes is None:
             return None
-        images = [as_indices(own, self._codes) for own in self._zone_images]
+        images = [
+            as_indices(own, self._codes)
+            if box in self._patterned_boxes
+            else as_indices(np.full(self._smallest_image, np.nanmin(own)), self._codes)
+            for own, box in zip(self._zone_images, self._boxes, strict=True)
+        ]
         areas = [1] if self._zones is None else np.bincount(self._zones.ravel(), None, len(images))
         return Likeness(images, areas, len(self._codes), shape, self._is_typical)
 
     @property
     def _smallest_image(self) -> np.ndarray:
-        return np.min([own.shape for own in self._zone_images], axis=0)
+        return np.min([own.shape for own in self._patterned_images], axis=0)
 
     def _stretch(self, step: np.ndarray) -> np.ndarray:
         """Neighbourhoods reach farther along the axes on which the image is more continuous."""
-        lengths = np.min([continuity(own, step) for own in self._zone_images], axis=0)
+        lengths = np.min([continuity(own, step) for own in self._patterned_images], axis=0)
         return np.sqrt(lengths.clip(max=16))
 
     def _odds_for(

@@ -168,7 +168,7 @@ class DirectSampling(ImageSimulator):
         )
         is_mended = settings.repair and self._codes is not None
         check = pattern_check(encoded[0], frame.shape, reach) if is_mended else NO_CHECK
-        levels = np.min([default_levels(own, shape) for own in self._zone_images], axis=0)
+        levels = np.min([default_levels(own, shape) for own in self._patterned_images], axis=0)
         return _Plan(search, frame, image_frame, check, lattice.level_steps(levels), columns)
 
     def _draw(

@@ -36,7 +36,7 @@ Levels = Annotated[int, Field(ge=1, le=10)]
 Nodes = Annotated[int, Field(ge=1, le=400)]
 NODES_FROM_FINEST, NODES_FROM_COARSEST = (28, 60, 120), (80, 48, 0)
 """A level's template has the larger of these. The coarse levels settle what is connected."""
-MOST_CATALOGUED, LEAST_FOR_A_ZONE = 400_000, 50_000
+MOST_CATALOGUED, WANTED_FOR_A_ZONE, MOST_FOR_ALL_ZONES = 400_000, 50_000, 1_000_000
 """Cells of the image whose patterns are kept. Time and memory grow with them."""
 BINS, BIN_TOLERANCE = 16, 3
 GUIDED_LEVELS = 2
@@ -110,7 +110,7 @@ class Multigrid(ImageSimulator):
         if shape not in self._steps:
             given, neighbours = self._settings.levels, self._settings.neighbours
             if given is None:
-                each = [default_levels(own, shape, self._codes) for own in self._zone_images]
+                each = [default_levels(own, shape, self._codes) for own in self._patterned_images]
                 levels = np.min(each, axis=0)
                 if isinstance(neighbours, list):
                     levels = np.maximum(1, levels + len(neighbours) - levels.max())
@@ -139,7 +139,8 @@ class Multigrid(ImageSimulator):
             places.append(trend_guide(image.shape, self._boxes, zones, axis, positions))
         guides = [*places, *map(_quantile_bins, self._secondary)]
         frame = Frame(shape, margin, [guide.on_grid for guide in guides])
-        most = max(MOST_CATALOGUED // len(self._boxes), LEAST_FOR_A_ZONE)
+        in_all = np.clip(WANTED_FOR_A_ZONE * len(self._boxes), MOST_CATALOGUED, MOST_FOR_ALL_ZONES)
+        most = int(in_all) // len(self._boxes)
         cells = [sample_cells(image[box] != UNKNOWN, most) for box in self._boxes]
         levels = []
         for level, (step, template) in enumerate(zip(steps, templates, strict=True)):
@@ -176,7 +177,7 @@ class Multigrid(ImageSimulator):
             map(np.concatenate, zip(*around, strict=True)),
             len(self._codes),
             [(at_cells(guide.on_image), guide.classes, guide.tolerance) for guide in guides],
-            None if self._zones is None else self._zone_shares == 0,
+            None if self._zone_shares.all() else self._zone_shares == 0,
         )
 
     def _draw(

@@ -148,6 +148,20 @@ def offered(
     return found
 
 
+def has_patterns(image: np.ndarray) -> bool:
+    """False for an image of one value, which has no scales to teach."""
+    return bool(np.nanmin(image) < np.nanmax(image))
+
+
+def facies_borders(zones: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """True in the cells beside a zone with other facies, where bodies rightly end."""
+    from scipy import ndimage
+
+    kinds = np.unique(shares > 0, axis=0, return_inverse=True)[1].ravel()[zones]
+    faces = ndimage.generate_binary_structure(3, 1)
+    return np.asarray(ndimage.morphological_gradient(kinds, footprint=faces) > 0)
+
+
 def zone_shares(images: Sequence[np.ndarray], codes: np.ndarray) -> np.ndarray:
     """The proportions of each image, as ``(zone, facies)``."""
     counts = np.array([[np.count_nonzero(image == code) for code in codes] for image in images])

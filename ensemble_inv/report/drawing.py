@@ -2,7 +2,7 @@
 
 import functools
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ParamSpec, TypeVar
 
 import matplotlib
@@ -64,8 +64,19 @@ def panels(
     return figure, [figure.add_subplot(rows, columns, at + 1) for at in range(count)]
 
 
+def drawn_axes(shape: Sequence[int]) -> tuple[str, str]:
+    """The axes that run across and up a picture of a ``(z, y, x)`` array. A section is upright."""
+    nz, ny, nx = shape
+    if nz > 1 and ny == 1:
+        return "x", "z"
+    if nz > 1 and nx == 1:
+        return "y", "z"
+    return "x", "y"
+
+
 def map_panels(setup: xr.Dataset, count: int, columns: int = 3) -> tuple[Figure, list[Axes]]:
-    aspect = np.ptp(extent(setup, "y")) / np.ptp(extent(setup, "x"))
+    across, up = drawn_axes(setup["active"].shape)
+    aspect = np.ptp(extent(setup, up)) / np.ptp(extent(setup, across))
     return panels(count, columns, float(np.clip(aspect, 0.4, 1.4)) * 0.95)
 
 
@@ -73,7 +84,7 @@ def extent(setup: xr.Dataset, axis: str) -> tuple[float, float]:
     """What a plan shows. Where cells grow outward to a far boundary, that is the fine part."""
     edges = setup[f"{axis}_edges"].values
     sizes = np.diff(edges)
-    if sizes.max() < PADDING * sizes.min():
+    if axis == "z" or sizes.max() < PADDING * sizes.min():
         return edges[0], edges[-1]
     is_shown = sizes < PADDING / 2 * sizes.min()
     if "point_x" in setup:
@@ -121,35 +132,42 @@ def busiest_layer(setup: xr.Dataset) -> int:
 def draw_map(
     axes: Axes, setup: xr.Dataset, values: np.ndarray, title: str, bar: bool = False, **colours: Any
 ) -> None:
-    """A ``(z, y, x)`` array in plan."""
-    layer = busiest_layer(setup)
-    shown = np.where(setup["active"].values[layer] > 0, values[layer], np.nan)
-    mesh = axes.pcolormesh(setup["x_edges"], setup["y_edges"], shown, rasterized=True, **colours)
-    axes.set(title=title + (f" (z = {setup['z'].values[layer]:.5g})" if len(values) > 1 else ""))
-    axes.set(xlim=extent(setup, "x"), ylim=extent(setup, "y"))
-    if 0.1 < np.ptp(axes.get_ylim()) / np.ptp(axes.get_xlim()) < 10:
+    """A ``(z, y, x)`` array in plan; or upright, if the grid is a section."""
+    across, up = drawn_axes(values.shape)
+    shown = np.where(setup["active"].values > 0, values, np.nan)
+    if up == "z":
+        shown = shown.reshape(len(values), -1)
+        axes.set(xlabel=across, ylabel=up)
+    else:
+        layer = busiest_layer(setup)
+        shown = shown[layer]
+        title += f" (z = {setup['z'].values[layer]:.5g})" if len(values) > 1 else ""
+    edges = setup[f"{across}_edges"], setup[f"{up}_edges"]
+    mesh = axes.pcolormesh(*edges, shown, rasterized=True, **colours)
+    axes.set(title=title, xlim=extent(setup, across), ylim=extent(setup, up))
+    if up == "y" and 0.1 < np.ptp(axes.get_ylim()) / np.ptp(axes.get_xlim()) < 10:
         axes.set_aspect("equal")
-    axes.locator_params(nbins=3 if abs(setup["x"].values[-1]) > 1e4 else 5)
+    axes.locator_params(nbins=3 if abs(setup[across].values[-1]) > 1e4 else 5)
     if bar:
         axes.figure.colorbar(mesh, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
 
 
 def draw_image(axes: Axes, image: np.ndarray, title: str, **colours: Any) -> None:
     """A ``(z, y, x)`` image: a section upright, and of a volume the middle layer."""
-    nz, ny, nx = image.shape
-    is_section = nz > 1 and 1 in (ny, nx)
-    shown = image.reshape(nz, -1) if is_section else image[nz // 2]
+    across, up = drawn_axes(image.shape)
+    shown = image.reshape(len(image), -1) if up == "z" else image[len(image) // 2]
     axes.imshow(shown, origin="lower", interpolation="nearest", **colours)
     axes.set(title=title, xlabel="cells")
-    if is_section:
-        axes.set(xlabel=f"cells along {'x' if ny == 1 else 'y'}", ylabel="layers", aspect="auto")
+    if up == "z":
+        axes.set(xlabel=f"cells along {across}", ylabel="layers", aspect="auto")
 
 
 def draw_points(axes: Axes, setup: xr.Dataset, labelled: bool = True, **colours: Any) -> None:
     """Wells, readings and, if given the facies' colours, boreholes. All layers are shown."""
     if "point_x" not in setup:
         return
-    x, y, kinds = (setup[f"point_{name}"].values for name in ("x", "y", "kind"))
+    across, up = drawn_axes(setup["active"].shape)
+    x, y, kinds = (setup[f"point_{name}"].values for name in (across, up, "kind"))
     for kind, (marker, size) in _MARKERS.items():
         own = kinds == kind
         fill = (
@@ -174,6 +192,9 @@ def draw_points(axes: Axes, setup: xr.Dataset, labelled: bool = True, **colours:
         for east, north, name in zip(x, y, setup["point_name"].values, strict=True)
         if name
     }
+    if up == "z":  # a log is named once, at its top
+        tops = {(place[0], name): place for place, name in sorted(names.items())}
+        names = {place: name for (_, name), place in tops.items()}
     halo = [patheffects.withStroke(linewidth=2, foreground="white")]
     for place, name in names.items() if labelled and len(names) <= MOST_LABELS else ():
         text = axes.annotate(

@@ -1,7 +1,11 @@
 """Plans and sections."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
@@ -14,6 +18,7 @@ from ensemble_inv.report.drawing import (
     draw_points,
     facies_label,
     field_colours,
+    literal,
     map_panels,
     panels,
     styled,
@@ -21,20 +26,20 @@ from ensemble_inv.report.drawing import (
 from ensemble_inv.report.view import Run, RunView, field_name, has_one_facies, log10, sample
 
 _PROBABILITY = {"cmap": "cividis", "vmin": 0, "vmax": 1}
-MOST_FACIES_SHOWN = 5
+MOST_FACIES_SHOWN = MOST_IMAGES_SHOWN = 5
 
 
 @styled
 def plot_setup(run: Run | xr.Dataset) -> Figure:
-    """The training images, and the grid with its boundaries, wells and boreholes."""
+    """The training images, any zones, and the grid with its boundaries, wells and boreholes."""
     setup = run if isinstance(run, xr.Dataset) else RunView.of(run).setup
-    images = [setup[name].values for name in sorted(map(str, setup)) if name.startswith("image_")][
-        :5
-    ]
-    figure, axes = panels(1 + len(images), aspect=1.0, width=4.6)
+    images = [setup[f"image_{at}"] for at in range(MOST_IMAGES_SHOWN) if f"image_{at}" in setup]
+    figure, axes = panels(1 + len(images) + ("zone" in setup), aspect=1.0, width=4.6)
     colours = field_colours(setup, np.full(setup["active"].shape, np.nan)) if images else {}
     for own, image in zip(axes, images, strict=False):
-        draw_image(own, image, "Training image", **colours)
+        draw_image(own, image.values, _image_title(image), **colours)
+    if "zone" in setup:
+        _draw_zones(axes[-2], setup)
     if hasattr(colours.get("norm"), "boundaries"):
         codes = (colours["norm"].boundaries[:-1] + 0.5).astype(int)
         keys = [
@@ -59,8 +64,23 @@ def plot_setup(run: Run | xr.Dataset) -> Figure:
         Patch(color=palette[kind], label=name) for kind, name in kinds.items() if kind in boundary
     ]
     if handles := [*keys, *axes[-1].get_legend_handles_labels()[0]]:
-        axes[-1].legend(handles=handles, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.08))
+        axes[-1].legend(handles=handles, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.13))
     return figure
+
+
+def _image_title(image: xr.DataArray) -> str:
+    if "zone" in image.attrs:
+        return f"Image of {literal(image.attrs['zone'])}"
+    return "Training image"
+
+
+def _draw_zones(axes: Axes, setup: xr.Dataset) -> None:
+    names = setup["zone_name"].values
+    colours = ListedColormap(colormaps["tab10"](np.arange(len(names)) % 10))
+    limits: dict[str, Any] = {"vmin": -0.5, "vmax": len(names) - 0.5}
+    draw_map(axes, setup, setup["zone"].values, "Zones", cmap=colours, **limits)
+    keys = [Patch(color=colours(at), label=literal(name)) for at, name in enumerate(names[:10])]
+    axes.legend(handles=keys, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.13))
 
 
 def _mapped(setup: xr.Dataset, maps: xr.Dataset) -> list[tuple[str, np.ndarray, dict]]:
@@ -161,7 +181,8 @@ def plot_members(run: Run, count: int = 5) -> Figure:
     fields, colours = view.need(_drawn_fields(setup, members, count), "members")
     figure, axes = map_panels(setup, len(fields) + ("image_0" in setup))
     if "image_0" in setup:
-        draw_image(axes.pop(0), setup["image_0"].values, "Training image", **colours)
+        image = setup["image_0"]
+        draw_image(axes.pop(0), image.values, _image_title(image), **colours)
     for own, field in zip(axes, fields, strict=True):
         draw_map(
             own,
@@ -184,10 +205,11 @@ def plot_slices(run: Run) -> Figure:
     fields, colours = view.need(_drawn_fields(setup, members, 1), "3-D fields")
     mean = _conductivity_maps(maps)[0] if has_one_facies(setup) else _mapped(setup, maps)[-1]
     rows = [("First member", fields.values[0], colours), mean]
-    figure, axes = panels(6, aspect=0.65)
     cuts = [("z", "y", "x"), ("y", "z", "x"), ("x", "z", "y")]
+    cuts = [cut for cut in cuts if setup.sizes[cut[1]] > 1 and setup.sizes[cut[2]] > 1] or cuts
+    figure, axes = panels(2 * len(cuts), aspect=0.65)
     for at, own in enumerate(axes):
-        (title, values, colours), (across, up, along) = rows[at // 3], cuts[at % 3]
+        (title, values, colours), (across, up, along) = rows[at // len(cuts)], cuts[at % len(cuts)]
         middle = setup.sizes[across] // 2
         cut = np.where(setup["active"].values > 0, values, np.nan).take(middle, "zyx".index(across))
         own.pcolormesh(

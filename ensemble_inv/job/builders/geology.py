@@ -17,10 +17,10 @@ from ensemble_inv.job.builders.constraints import (
 )
 from ensemble_inv.job.builders.facies import Facies
 from ensemble_inv.job.builders.images import secondary_image
-from ensemble_inv.job.builders.layouts import Layout, build_layouts
+from ensemble_inv.job.builders.layouts import Layout, Part, build_layouts
 from ensemble_inv.job.builders.places import Survey
 from ensemble_inv.job.tables.geology import GeologyTable, SecondaryTable
-from ensemble_inv.methods.geology import Geology
+from ensemble_inv.methods.geology import Geology, Site
 from ensemble_inv.mps import Connected, DirectSampling, Multigrid, Secondary
 from ensemble_inv.mps.base import MAX_FACIES, ImageSimulator, blank_field, facies_codes
 from ensemble_inv.mps.direct_sampling import DirectSamplingSettings
@@ -39,7 +39,8 @@ def build_geology(
     """`prefers_sampling` makes direct sampling the default simulator for facies too."""
     grid, (layouts, image_keys) = survey.grid, build_layouts(table, survey)
     # A zone's own image is in every layout, and is listed once.
-    typical = {id(part): part.typical for layout in layouts for part in layout.parts}.values()
+    parts = list({id(part): part for layout in layouts for part in layout.parts}.values())
+    typical = [part.typical for part in parts]
     images = [image.values for image in typical]
     codes = _codes(table, facies, [one.values for layout in layouts for one in layout.images])
     if codes is None:
@@ -81,11 +82,21 @@ def build_geology(
         hard.cells,
         any(layout.changes_across_site for layout in layouts),
         [layout.zones for layout in layouts],
+        _site(layouts[0], parts) if table.zone else None,
     )
 
 
 def uniform_geology(grid: Grid, code: int) -> Geology:
     return Geology.uniform(blank_field(grid.shape, np.array([code])), code, grid.active)
+
+
+def _site(layout: Layout, parts: Sequence[Part]) -> Site:
+    regions = [part.region for part in layout.parts]
+    numbers = np.full(layout.zone_map.shape, -1, np.int8)
+    for number, region in enumerate(regions):
+        numbers[region.cells] = number
+    of_image = [int(numbers[part.region.cells][0]) for part in parts]
+    return Site([region.label for region in regions], numbers, of_image)
 
 
 def _check_boreholes(survey: Survey, layout: Layout, hard: HardData) -> None:
@@ -148,10 +159,13 @@ def _secondary(
     on_grid = survey.grid.fit(variable.map.read(), f"{key}.map: {variable.map.label}")
     on_images = []
     for part in layout.parts:
+        if part.region.facies is not None:  # there is nothing to guide
+            on_images.append(np.full(part.typical.values.shape, np.nan))
+            continue
         values = listed[image_keys.index(part.typical.source.key)].read()
         on_images += [secondary_image(f"{key}.training_image", values, one) for one in part.images]
-    low, high = min(map(np.nanmin, on_images)), max(map(np.nanmax, on_images))
-    if not low <= np.nanmedian(on_grid) <= high:
+    known = np.concatenate([one[~np.isnan(one)] for one in on_images])
+    if not known.min(initial=np.inf) <= np.nanmedian(on_grid) <= known.max(initial=-np.inf):
         raise InputError(
             f"{key}.map: most of {variable.map.label} lies outside the range of its training "
             "image. Give both in the same units."
@@ -198,7 +212,8 @@ def _codes(table: GeologyTable, facies: Facies, images: list[np.ndarray]) -> np.
         return np.unique([one.code for one in facies.tables]) if facies.tables else None
     each = [facies_codes(image) for image in images]
     if len({codes is None for codes in each}) > 1:
-        raise InputError("geology.training_image mixes facies and continuous images. Use one kind.")
+        key = "geology.zone" if table.zone else "geology.training_image"
+        raise InputError(f"{key} mixes facies and continuous images. Use one kind.")
     coded = [codes for codes in each if codes is not None]
     codes = np.unique(np.concatenate(coded)) if coded else None
     if table.zone and codes is not None and len(codes) > MAX_FACIES:

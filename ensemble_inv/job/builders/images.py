@@ -62,6 +62,11 @@ def read_images(
     ]
 
 
+def image_of_one_facies(key: str, code: int, grid: Grid) -> TrainingImage:
+    """Any size would do: simulators take no scales from such an image."""
+    return TrainingImage(key, key, np.full(np.minimum(grid.shape, 32), code), 1.0, None)
+
+
 def place_image(
     image: TrainingImage, transform: Transform, grid: Grid, most_cells: float, whole_axes: str
 ) -> PlacedImage:

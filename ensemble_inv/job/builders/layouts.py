@@ -9,6 +9,7 @@ from ensemble_inv.core.errors import InputError
 from ensemble_inv.job.builders.images import (
     PlacedImage,
     TrainingImage,
+    image_of_one_facies,
     note_placing,
     place_image,
     read_images,
@@ -75,14 +76,18 @@ def build_layouts(table: GeologyTable, survey: Survey) -> tuple[list[Layout], li
         return [], []
     regions, first_note = find_regions(table, survey), len(survey.notes)
     classes = classes_of(regions, survey)
-    givens = {one.keys["training_image"]: one.values["training_image"] for one in regions}
+    givens = {
+        one.keys["training_image"]: one.values["training_image"]
+        for one in regions
+        if one.facies is None
+    }
     images = {key: read_images(key, given, survey) for key, given in givens.items()}
     counts = [len(own.transforms) for own in classes]
     most_cells = MOST_CELLS / sum(counts) if sum(counts) > 1 else np.inf
     choices = [
         [
             _part(region, own, one, most_cells, survey)
-            for one in images[region.keys["training_image"]]
+            for one in _images_of(region, images, survey)
         ]
         for region, own in zip(regions, classes, strict=True)
     ]
@@ -96,6 +101,15 @@ def build_layouts(table: GeologyTable, survey: Survey) -> tuple[list[Layout], li
     return layouts, [image.key for own in (shared, *images.values()) for image in own]
 
 
+def _images_of(
+    region: Region, by_key: dict[str, list[TrainingImage]], survey: Survey
+) -> list[TrainingImage]:
+    key = region.keys["training_image"]
+    if region.facies is None:
+        return by_key[key]
+    return [image_of_one_facies(key, region.facies, survey.grid)]
+
+
 def _part(
     region: Region, classes: Classes, image: TrainingImage, most_cells: float, survey: Survey
 ) -> Part:
@@ -107,6 +121,12 @@ def _part(
         )
     placed = [place_image(image, one, survey.grid, most_cells, axes) for one in classes.transforms]
     typical = placed[np.bincount(classes.of_cell).argmax()]
+    for axis, ours, theirs in zip("zyx", survey.grid.shape, typical.values.shape, strict=True):
+        if ours > 1 and theirs == 1 and region.keys["training_image"] != "geology.training_image":
+            raise InputError(
+                f"{image.key} has one cell along {axis}, so it says nothing about the grid's "
+                f"{ours}. Use an image that extends along {axis}."
+            )
     note_placing(placed, survey)
     if any(image.values[one.part].shape != image.values.shape for one in placed):
         least = min((image.values[one.part] for one in placed), key=np.size)

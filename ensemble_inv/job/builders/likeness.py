@@ -38,6 +38,7 @@ def _is_steered(table: GeologyTable) -> bool:
             key in _KEEPING_THE_IMAGE
             or (key in _APPLIED_TO_THE_IMAGE and isinstance(value, int | float | list))
             or (key == "proportions" and isinstance(value, bool))
+            or (key == "trend" and value == "none")
         )
         if not is_harmless and value != field.get_default(call_default_factory=True):
             return True

@@ -27,6 +27,8 @@ class Region(NamedTuple):
     keys: dict[str, str]
     """For each of `INHERITED`, the dotted key that holds here: the zone's, or [geology]'s."""
     values: dict[str, Any]
+    facies: int | None = None
+    """The one code that fills it, in place of an image."""
 
 
 def find_regions(table: GeologyTable, survey: Survey) -> list[Region]:
@@ -107,6 +109,10 @@ def cell_name(mask: np.ndarray) -> str:
 
 
 def _region(label: str, cells: np.ndarray, table: GeologyTable, zone: int | None) -> Region:
+    if zone is not None and (facies := table.zone[zone].facies) is not None:
+        unchanged = {"training_image": None, "rotation": 0.0, "scale": 1.0, "trend": None}
+        keys = dict.fromkeys(INHERITED, f"geology.zone.{zone}.facies")
+        return Region(label, cells, keys, unchanged, facies)
     keys, values = {}, {}
     for name in INHERITED:
         own = None if zone is None else getattr(table.zone[zone], name)

@@ -128,6 +128,8 @@ class ZoneTable(Settings):
     """[bottom, top] of its cells' centres, as elevations."""
     training_image: AnyImage | None = None
     """A file or sizes, with the keys of [geology.training_image]. By default, that one."""
+    facies: int | None = Field(None, ge=0)
+    """Or the one code that fills it, as for an aquitard or bedrock."""
     rotation: Rotation | None = None
     """A number or a map, in place of geology.rotation."""
     scale: Scale | None = None
@@ -155,6 +157,13 @@ class ZoneTable(Settings):
     def _has_a_place(self) -> Self:
         if self.number is None and not (self.x or self.y or self.z):
             raise ValueError("say where it is: a number of zone_map, or a range of x, y or z")
+        return self
+
+    @model_validator(mode="after")
+    def _one_facies_has_no_pattern(self) -> Self:
+        for key in ("training_image", "rotation", "scale", "trend"):
+            if self.facies is not None and getattr(self, key) is not None:
+                raise ValueError(f"a zone of one facies takes no {key}. Remove one of the two")
         return self
 
 
@@ -253,7 +262,9 @@ class GeologyTable(Settings):
     @model_validator(mode="after")
     def _has_a_source(self) -> Self:
         if not isinstance(self.simulator, Simulator):
-            is_zoned = self.zone and all(zone.training_image for zone in self.zone)
+            is_zoned = self.zone and all(
+                zone.training_image or zone.facies is not None for zone in self.zone
+            )
             if self.training_image is None and not is_zoned:
                 raise ValueError(
                     "training_image is missing. Add it"

@@ -22,6 +22,7 @@ from ensemble_inv.methods.likeness.measures import (
 from ensemble_inv.methods.stages import Conclusion, Table
 from ensemble_inv.methods.statistics import evenly_spaced
 from ensemble_inv.metrics.cropping import cut_crops, whole_corners
+from ensemble_inv.mps.zones import zone_shares
 
 MOST_CELLS, MOST_SOLVED_CELLS = 130_000, 20_000
 """Of the part of a field that is measured, and of the part of that in which flow is solved."""
@@ -46,7 +47,11 @@ class Likeness:
 
         active = self.grid.active
         extent = active[ndimage.find_objects(active.view(np.uint8))[0]].shape
-        shape = parts.shape_for_crops(extent, self.geology.images, MOST_CELLS)
+        has_crops = not self.geology.changes_across_site
+        if has_crops:
+            shape = parts.shape_for_crops(extent, self.geology.images, MOST_CELLS)
+        else:
+            shape = parts.at_most(extent, MOST_CELLS)
         if shape is None:
             reason = "A training image is too small, or has too many gaps, to give crops."
             conclusion.summary["likeness"] = {"description": reason, "measures": {}}
@@ -56,7 +61,7 @@ class Likeness:
         with threadpool_limits(1):  # sums split over threads come out differently, and slower
             if not (measures := self._measures(box, solved)):  # one cell of a continuous field
                 return
-            samples = {"image": self._on_crops(measures, shape, count)}
+            samples = {"image": self._on_crops(measures, shape, count)} if has_crops else {}
             for name, table in (("prior", prior), ("result", result)):
                 if table is not None and len(table):
                     rows = _measured(measures, self._members(table, box, count))
@@ -68,7 +73,7 @@ class Likeness:
         ]
         lost = [one.label for one in measures if one not in kept]
         conclusion.summary["likeness"] = {
-            "description": self._description(extent, shape, solved, lost),
+            "description": self._description(extent, box, solved, lost),
             "shape": list(shape),
             "solved_shape": list(solved),
             "fields": {name: len(own[measures[0].key].values) for name, own in samples.items()},
@@ -114,13 +119,13 @@ class Likeness:
                 yield field[box]
 
     def _judge_prior(self, measures: Sequence[Measure], samples: dict[str, Samples]) -> list[str]:
-        if self.is_steered or "prior" not in samples:
+        if self.is_steered or not {"image", "prior"} <= samples.keys():
             return []
         found = []
         for measure in measures:
             members, crops = samples["prior"][measure.key], samples["image"][measure.key]
             if self.geology.hard.any() or members.worth < judging.LEAST_MEMBERS:
-                found.append(judging.lies_outside(measure, members, crops))
+                found.append(judging.lies_outside(measure, members, [crops], "crops"))
                 continue
             found.append(judging.means_part(measure, members, crops))
             if len(self.geology.images) == 1:  # or it turns on which images the members drew
@@ -135,24 +140,42 @@ class Likeness:
         against = [name for name in ("image", "prior") if name in samples]
         if "result" not in samples or (self.is_steered and "prior" not in samples):
             return []
+        if "image" in samples:
+            unlike = "the training image and the prior"
+            named = "crops and prior" if "prior" in samples else "crops"
+        elif "prior" in samples and all(
+            own.worth >= judging.LEAST_MEMBERS for own in samples["prior"].values()
+        ):
+            unlike, named = "the prior", "prior"
+        else:
+            return []
         found = [
             judging.lies_outside(
-                one, samples["result"][one.key], *(samples[name][one.key] for name in against)
+                one, samples["result"][one.key], [samples[name][one.key] for name in against], named
             )
             for one in measures
         ]
         return _warning(
-            "The result is unlike the training image and the prior",
+            f"The result is unlike {unlike}",
             found,
             "The data may ask for that, if the image or the conductivities do not suit the site. "
             "Otherwise the method has distorted the geology. Look at the members.",
         )
 
     def _description(
-        self, extent: parts.Shape, shape: parts.Shape, solved: parts.Shape, lost: list[str]
+        self, extent: parts.Shape, box: parts.Box, solved: parts.Shape, lost: list[str]
     ) -> str:
-        where = "" if shape == extent else ", against a part of the grid of that size"
-        sentences = [f"Crops of the image have {_cells(shape)}{where}."]
+        shape = self.grid.active[box].shape
+        if self.geology.changes_across_site:
+            sentences = [
+                "The geology changes across the site, so no crop of an image stands for it, and "
+                "only a result is judged, against the prior.",
+                *self._expected_shares(box),
+                f"Fields are measured in {_cells(shape)}.",
+            ]
+        else:
+            where = "" if shape == extent else ", against a part of the grid of that size"
+            sentences = [f"Crops of the image have {_cells(shape)}{where}."]
         if solved != shape:
             sentences.append(f"Flow is solved in {_cells(solved)} of those.")
         sentences.append(self.materials.description)
@@ -161,9 +184,27 @@ class Likeness:
                 f"Left out, since no active cells join the faces or the contrast is too great: "
                 f"{', '.join(lost)}."
             )
-        if self.is_steered:
+        if self.is_steered and not self.geology.changes_across_site:
             sentences.append("The job steers the prior away from the image, so it is not judged.")
         return " ".join(sentences)
+
+    def _expected_shares(self, box: parts.Box) -> list[str]:
+        """Shares add up over zones, as no other measure does. A trend needs the whole grid."""
+        geology, active = self.geology, self.grid.active
+        if geology.codes is None or active[box].sum() < active.sum():
+            return []
+        by_simulator = [
+            zone_shares(list(map(np.asarray, zones.images)), geology.codes)[
+                np.asarray(zones.map)[active]
+            ].mean(axis=0)
+            for zones in geology.zones
+        ]
+        shares = np.average(by_simulator, axis=0, weights=geology.weights)
+        listed = (
+            f"{share:.3f} for {name}"
+            for name, share in zip(self.materials.names.values(), shares, strict=True)
+        )
+        return [f"Weighted by their cells on the grid, the images' shares are {', '.join(listed)}."]
 
 
 def _measured(measures: Sequence[Measure], fields: Iterable[np.ndarray]) -> dict[str, np.ndarray]:

@@ -1,5 +1,6 @@
 """Whether members part from crops of the image, by more than chance and by enough to matter."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -83,7 +84,9 @@ def varies_too_little(measure: Measure, members: Sample, crops: Sample) -> str |
     )
 
 
-def lies_outside(measure: Measure, members: Sample, *references: Sample) -> str | None:
+def lies_outside(
+    measure: Measure, members: Sample, references: Sequence[Sample], named: str
+) -> str | None:
     """For conditioned members. They describe one site, which may be like any of the references."""
     median = float(np.median(members.values))
     least = min(one.values.min() for one in references)
@@ -93,8 +96,7 @@ def lies_outside(measure: Measure, members: Sample, *references: Sample) -> str 
     if any(_could_be_one_of(measure, median, one) for one in references):
         return None
     span = _text(least) if least == most else f"{_text(least)} to {_text(most)}"
-    against = "crops" if len(references) == 1 else "crops and prior"
-    return f"the median {measure.label} is {_text(median)} ({against}: {span})"
+    return f"the median {measure.label} is {_text(median)} ({named}: {span})"
 
 
 def _could_be_one_of(measure: Measure, value: float, sample: Sample) -> bool:
