@@ -38,6 +38,9 @@ class Scopes(NamedTuple):
     """By zone; and at the end, the number of blocks."""
     shares: np.ndarray
     """By zone, the proportions of its facies."""
+    heeded: np.ndarray
+    """By zone and value, whether such a cell is a neighbour. A facies from across a border that
+    the zone's image lacks would match nothing, and only crowd out those that do."""
 
 
 class Search(NamedTuple):
@@ -93,14 +96,14 @@ class Event(NamedTuple):
 
 
 @kernel(allocates=False)
-def gather_event(canvas: Canvas, cell: int, search: Search, event: Event) -> None:
+def gather_event(canvas: Canvas, cell: int, search: Search, event: Event, zone: int = 0) -> None:
     """The nearest known cells. Whole weights of sum 255 at most let sums stay in narrow lanes."""
     values, offsets, found = canvas.values, search.canvas_offsets, event.found
-    variables = len(search.distances)
+    variables, heeded = len(search.distances), search.scopes.heeded
     count, wanted = _U(0), _U(found.shape[1] - 1)
     for rank in range(_U(1), _U(len(offsets))):
         found[0, count + _U(1)] = rank
-        count += _U(values[_U(cell + offsets[rank])] != UNKNOWN)
+        count += _U(heeded[_U(zone), values[_U(cell + offsets[rank])]])
         if count == wanted:
             break
     for variable in range(variables):
@@ -187,7 +190,7 @@ def scan(search: Search, event: Event, first: int, scope: int = 0) -> int:
 
     Returns how many of ``event.best_blocks`` and ``event.best_lanes`` hold them.
     """
-    _, zones, boxes, most_blocks, first_blocks, _ = search.scopes
+    _, zones, boxes, most_blocks, first_blocks, _, _ = search.scopes
     low, high = first_blocks[zones[scope]], first_blocks[zones[scope] + 1]
     is_band, corners = scope != zones[scope], search.corners
     best, kept, bound, scanned = np.float32(np.inf), 0, 255, 0
@@ -265,7 +268,7 @@ def sample_cells(
     With zones, ``odds.shares`` is overwritten.
     """
     values, counts, variables = canvas.values, event.counts, len(search.distances)
-    scope_of, zones, _, _, first_blocks, shares = search.scopes
+    scope_of, zones, _, _, first_blocks, shares, _ = search.scopes
     shuffle(state, cells)
     for index in range(len(cells)):
         cell = cells[index]
@@ -275,12 +278,12 @@ def sample_cells(
         if len(odds.soft) and len(shares) > 1:
             for facies in range(search.facies):
                 odds.shares[facies] = shares[zone, facies]
-        gather_event(canvas, cell, search, event)
+        gather_event(canvas, cell, search, event, zone)
         # Far from known cells one match decides much, and ties are too few for soft data to act on.
         is_wished = len(odds.soft) > 0 and (not event.sizes[0] or event.found[0, 1] > search.lonely)
         if is_wished:
             values[cell] = wish(odds, place, counts, state)
-            gather_event(canvas, cell, search, event)
+            gather_event(canvas, cell, search, event, zone)
         first = random_below(state, first_blocks[zone + 1] - first_blocks[zone])
         kept = scan(search, event, first, scope)
         if not kept:  # the image is missing all through this band of the trend

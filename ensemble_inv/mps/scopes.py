@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ensemble_inv.mps.lattice import UNKNOWN
 from ensemble_inv.mps.scanning import LANES, Scopes
 from ensemble_inv.mps.zones import borrowing, trend_indices
 
@@ -46,6 +47,8 @@ def build_scopes(
     sizes = high - low + 1
     met = np.minimum(np.add(sizes, [0, 0, LANES - 1]) / shapes, 1).prod(axis=1)
     fraction = scan_fraction or np.minimum(0.5, MOST_SCANNED_BY_DEFAULT / sizes.prod(axis=1))
+    heeded = np.ones((len(image_shapes), UNKNOWN + 1), bool)
+    heeded[:, : shares.shape[1]], heeded[:, UNKNOWN] = shares > 0, False
     return Scopes(
         of_cell.astype(np.int32),
         zones,
@@ -53,4 +56,5 @@ def build_scopes(
         np.rint(fraction * met * np.take(block_counts, zones)).clip(1).astype(np.int64),
         np.cumsum([0, *block_counts]),
         shares,
+        heeded,
     )
