@@ -76,6 +76,8 @@ def drawn_axes(shape: Sequence[int]) -> tuple[str, str]:
 
 def map_panels(setup: xr.Dataset, count: int, columns: int = 3) -> tuple[Figure, list[Axes]]:
     across, up = drawn_axes(setup["active"].shape)
+    if up == "z":  # heights are exaggerated
+        return panels(count, columns, 0.7)
     aspect = np.ptp(extent(setup, up)) / np.ptp(extent(setup, across))
     return panels(count, columns, float(np.clip(aspect, 0.4, 1.4)) * 0.95)
 
@@ -192,9 +194,9 @@ def draw_points(axes: Axes, setup: xr.Dataset, labelled: bool = True, **colours:
         for east, north, name in zip(x, y, setup["point_name"].values, strict=True)
         if name
     }
-    if up == "z":  # a log is named once, at its top
-        tops = {(place[0], name): place for place, name in sorted(names.items())}
-        names = {place: name for (_, name), place in tops.items()}
+    if up == "z":  # a log is named once, at its foot
+        feet = {(place[0], name): place for place, name in sorted(names.items(), reverse=True)}
+        names = {place: name for (_, name), place in feet.items()}
     halo = [patheffects.withStroke(linewidth=2, foreground="white")]
     for place, name in names.items() if labelled and len(names) <= MOST_LABELS else ():
         text = axes.annotate(

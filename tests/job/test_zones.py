@@ -6,7 +6,7 @@ import pytest
 from matplotlib.figure import Figure
 from scipy import ndimage
 
-from ensemble_inv import InputError, Job, metrics
+from ensemble_inv import InputError, Job, metrics, report
 from ensemble_inv.job.builders import layouts
 from ensemble_inv.job.checking import check_job
 from ensemble_inv.mps import channel_image
@@ -95,11 +95,12 @@ def test_a_map_of_one_value_is_that_number():
 def test_layers_that_come_once_keep_their_order_and_heights(simulator, grid):
     image = LAYERS | ({"size": [80, 80, 16]} if grid["ny"] > 1 else {})
     geology, notes = built(grid, training_image=image, simulator=simulator)
-    ranks = np.argsort([2, 0, 3, 1])[members(geology, 5, 10)]
+    # A layer's mean height varies by 0.9 cells between members, so the mean of 24 by under 0.2.
+    ranks = np.argsort([2, 0, 3, 1])[members(geology, 24, 2)]
     assert np.mean(np.diff(ranks, axis=1) < 0) < 0.002
     for rank, code in enumerate([2, 0, 3, 1]):
         middle = np.nonzero(geology.images[0] == code)[0].mean()
-        assert np.nonzero(ranks == rank)[1].mean() == pytest.approx(middle, abs=0.9)
+        assert np.nonzero(ranks == rank)[1].mean() == pytest.approx(middle, abs=0.6)
     assert geology.changes_across_site
     assert not notes
 
@@ -109,9 +110,12 @@ def test_a_zones_trend_spans_that_zone_alone():
     lower = {"lenses": {"length": 12, "thickness": 3, "code": 5}, "background": 4}
     grid = {"ny": 1, "nz": 30, "origin": [0, 0, 100]}
     geology, notes = built(grid, training_image=lower, zone=[upper])
-    fields = members(geology, 5, 10)[:, :, 0]
+    fields = members(geology, 24, 2)[:, :, 0]
     assert set(np.unique(fields[:, :10])) == {4, 5}
-    assert [np.median(fields[:, layer]) for layer in (11, 16, 22, 28)] == [2, 0, 3, 1]
+    for code in range(4):
+        in_image = np.nonzero(geology.images[1] == code)[0].mean() + 0.5
+        on_grid = np.nonzero(fields == code)[1].mean() + 0.5
+        assert on_grid == pytest.approx(10 + in_image * 20 / 16, abs=0.75)
     assert "is 16 high, and zone 'cover' 20" in notes
     assert "900 in the rest of the grid, 1,800 in zone 'cover'" in notes
     assert "not held" in built(SECTION, training_image=LAYERS, trend="none")[1]
@@ -134,6 +138,17 @@ def test_zones_are_placed_by_numbers_and_ranges_and_the_later_holds():
     expected[:, :20], expected[:, 20:50, :10], expected[2, 10:30] = 1, 2, 3
     np.testing.assert_array_equal(members(geology, 1)[0], np.where(active, expected, -1))
     assert [image.max() for image in geology.images] == [0, 1, 2, 3]
+
+
+@both
+def test_a_zone_of_one_facies_takes_no_class_and_no_secondary(simulator):
+    secondary = [{"training_image": STRAIGHT, "map": STRAIGHT[:60, :90]}]
+    zone = {"y": [0, 10], "facies": 7}
+    geology, notes = built(zone=[zone], rotation=X // 45, secondary=secondary, simulator=simulator)
+    field = members(geology, 1, 5)[0, 0]
+    np.testing.assert_array_equal(field == 7, Y < 10)
+    assert np.mean(field[10:] == STRAIGHT[10:60, :90]) > 0.8
+    assert "2 classes" in notes
 
 
 def test_each_of_several_images_fills_what_the_zones_leave():
@@ -195,7 +210,7 @@ WALL = EAST | {"x": [40, 50]}
     ("geology", "message"),
     [
         ({"rotation": np.where(X == 7, np.nan, FAN)}, "no value in 60 active .* cell x 7, y 0"),
-        ({"rotation": np.where(X == 7, -999, FAN)}, "has -999 in cell x 7"),
+        ({"rotation": np.where(X == 7, 9999, FAN)}, "has 9999 in cell x 7"),
         ({"rotation": FAN.T}, r"geology.rotation: .* has 60 x 90 x 1 cells"),
         ({"rotation": "fan.asc"}, r"geology.rotation: \S*fan.asc does not exist"),
         ({"rotation": [1, 2]}, "rotation: should be a valid number"),
@@ -221,6 +236,15 @@ WALL = EAST | {"x": [40, 50]}
         (
             {"zone": [EAST], "secondary": [{"training_image": STRAIGHT, "map": X}]},
             "one for each image: geology.training_image, geology.zone.0.training_image",
+        ),
+        ({"zone": [EAST | {"facies": 5}]}, "a zone of one facies takes no training_image"),
+        (
+            {"zone": [{"x": [0, 9], "facies": 5}], "hard_data": HOLES},
+            r"geology.zone.0.facies lacks code 1, .* \(A\)",
+        ),
+        (
+            {"grid": SECTION, "training_image": LAYERS, "zone": [EAST | {"training_image": IMAGE}]},
+            "geology.zone.0.training_image has one cell along z",
         ),
         ({"trend": "z"}, "one cell along z"),
         ({"trend": "up"}, "geology.trend: should be"),
@@ -256,6 +280,28 @@ def test_the_hybrid_follows_each_zones_image(tmp_path):
     job = job.changed({"facies": [*job.facies, {"code": 2, "conductivity": 5.0}]})
     fields = run_here(job, tmp_path / "run").dataset()["facies"].values
     assert (set(fields[..., :12, :].flat), set(fields[..., 12:, :].flat)) == ({0, 1}, {0, 2})
+
+
+@pytest.mark.parametrize("along", "xy")
+def test_a_report_shows_a_section_upright_with_its_zones_and_logs(along, tmp_path):
+    log = pd.DataFrame({"name": "A", "x": 0.5, "y": 0.5, "z": [0.5, 15.5], "facies": [2, 9]})
+    job = Job(
+        grid={"nx": 1, "ny": 1, "nz": 18} | {f"n{along}": 30},
+        geology={
+            "training_image": LAYERS,
+            "zone": [{"name": "cover", "z": [15, 18], "facies": 9}],
+            "hard_data": log,
+        },
+        method={"name": "prior", "members": 2},
+    )
+    fields = run_here(job, tmp_path / "run").dataset()["facies"].values
+    mesh, points = report.plot_members(tmp_path / "run").axes[1].collections
+    np.testing.assert_array_equal(mesh.get_array(), fields[0].reshape(18, 30))
+    assert points.get_offsets().tolist() == [[0.5, 0.5], [0.5, 15.5]]
+    panels = {axes.get_title(): axes for axes in report.plot_setup(tmp_path / "run").axes}
+    assert "Image of zone 'cover'" in panels
+    assert panels["Zones"].collections[0].get_array()[:, 0].tolist() == [0] * 15 + [1] * 3
+    assert len(report.plot_slices(tmp_path / "run").axes) == 2
 
 
 @pytest.mark.parametrize("shape", [(5, 1, 8), (5, 8, 1), (1, 5, 8), (3, 5, 8)])

@@ -115,6 +115,30 @@ def test_a_prior_that_was_asked_to_differ_is_not_warned_of(steering):
     assert "not judged" in found["description"]
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"geology.trend": "y"},
+        {"geology.scale": [1.0, 1 + np.indices(SHAPE)[2] / 40]},
+        {"geology.zone": [{"x": [0, 10], "rotation": 90}]},
+    ],
+)
+def test_geology_that_changes_across_the_site_is_judged_only_against_its_prior(change):
+    turned = cut_out(40, image=IMAGE.T.copy())
+    assert compare(turned[:20])[1]
+    found, warnings = compare(turned[:20], turned[20:], change)
+    assert not warnings
+    assert list(found["fields"]) == ["prior", "result"]
+    (warning,) = compare(cut_out(), severed(cut_out(seed=1)), change)[1]
+    assert warning.startswith("The result is unlike the prior: ")
+    assert "crops" not in warning
+
+
+def test_the_shares_to_expect_are_weighted_by_the_zones_cells():
+    found = compare(cut_out(), None, {"geology.zone": [{"x": [0, 10], "facies": 1}]})[0]
+    assert f"{0.25 + 0.75 * IMAGE.mean():.3f} for sand" in found["description"]
+
+
 def test_a_small_turned_image_is_compared_on_parts():
     turned = transform_image(IMAGE, 30)
     changes = {"geology.training_image": IMAGE[100:180, 100:180], "geology.rotation": 30.0}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from ensemble_inv import InputError
+from ensemble_inv import InputError, metrics
 from ensemble_inv.mps import DirectSampling, Multigrid, Secondary, Zones, channel_image, scanning
 from ensemble_inv.mps.lattice import UNKNOWN
 from ensemble_inv.mps.transforms import USUAL_WIDTHS, Transform, classify
@@ -88,6 +88,48 @@ def test_a_trend_through_a_gap_in_the_image_keeps_to_the_zone(kind):
     gapped[20:50] = np.nan
     field = kind(Zones([CHANNELS, gapped], EAST), trend="y").simulate(SHAPE)
     assert ((field >= 2) == EAST).all()
+
+
+@both
+def test_a_small_image_of_one_facies_costs_the_other_zones_nothing(kind):
+    """With its scales, the other zone would have one level and a template of a few cells."""
+    alone, zoned = kind(CHANNELS), kind(Zones([CHANNELS, np.full((3, 3), 5)], EAST))
+    window = np.zeros(SHAPE, bool)
+    window[10:25, 5:20] = True
+    np.testing.assert_array_equal(zoned.feather(window), alone.feather(window))
+    fields = np.array([zoned.simulate(SHAPE, seed) for seed in range(8)])
+    assert ((fields == 5) == EAST).all()
+    assert np.mean([metrics.count_dead_ends(one, 1, EAST == 0) for one in fields]) < 1
+
+
+def test_a_channel_may_end_at_a_zone_that_lacks_its_facies_but_not_before():
+    straight = np.repeat(np.arange(100) % 15 < 5, 100).reshape(100, 100).astype(int)
+    zones = (np.indices(SHAPE)[1] >= 36).astype(int)
+    simulator = Multigrid(Zones([straight, np.full((9, 9), 2)], zones))
+    likeness, rng = simulator._plan_and_likeness((1, *SHAPE))[1], np.random.default_rng(0)
+
+    def accepted(length):
+        channel = np.zeros((1, *SHAPE), bool)
+        channel[:, 18:23, :length] = True
+        drawn = np.ones(channel.sum(), int)
+        return np.mean(
+            [simulator._is_accepted(2 * zones[None], channel, drawn, likeness, rng) for _ in range(40)]
+        )
+
+    assert accepted(36) == 1
+    assert accepted(20) < 0.3
+
+
+@pytest.mark.kernel
+def test_a_data_event_passes_over_facies_that_the_zone_lacks():
+    simulator = DirectSampling(Zones([CHANNELS, LENSES], EAST))
+    plan, field = simulator._plan((1, *SHAPE)), (2 * EAST + 1).astype(np.uint8)[None]
+    canvas = plan.frame.canvas(field, np.zeros(field.shape, bool))[0]
+    event = scanning.Event.room_for(plan.search, 30)
+    for x in (23, 24):  # either side of the border
+        cell = canvas.place(np.array([20 * SHAPE[1] + x]))[0]
+        scanning.gather_event(canvas, cell, plan.search, event, EAST[20, x])
+        assert event.values[0, : event.sizes[0]].tolist() == [field[0, 20, x]] * 31
 
 
 def test_classes_wrap_keep_single_values_and_coarsen_to_the_limit():
