@@ -113,12 +113,22 @@ def test_a_zones_trend_spans_that_zone_alone():
     fields = members(geology, 24, 2)[:, :, 0]
     assert set(np.unique(fields[:, :10])) == {4, 5}
     for code in range(4):
-        in_image = np.nonzero(geology.images[1] == code)[0].mean() + 0.5
-        on_grid = np.nonzero(fields == code)[1].mean() + 0.5
-        assert on_grid == pytest.approx(10 + in_image * 20 / 16, abs=0.75)
+        in_image = np.nonzero(geology.images[1] == code)[0].mean()
+        assert np.nonzero(fields == code)[1].mean() == pytest.approx(10 + in_image, abs=0.75)
     assert "is 16 high, and zone 'cover' 20" in notes
     assert "900 in the rest of the grid, 1,800 in zone 'cover'" in notes
     assert "not held" in built(SECTION, training_image=LAYERS, trend="none")[1]
+
+
+@pytest.mark.parametrize("nz", [8, 48])
+@pytest.mark.parametrize("is_made", [True, False])
+def test_layers_keep_their_shares_on_a_grid_of_another_height(nz, is_made):
+    image = LAYERS if is_made else built(SECTION, training_image=LAYERS)[0].images[0]
+    geology, notes = built({"ny": 1, "nz": nz}, training_image=image, trend="z")
+    fields = members(geology, 40)
+    shares = [np.mean(fields == code) for code in (2, 0, 3, 1)]
+    assert shares == pytest.approx(np.divide([4, 3, 5, 4], 16), abs=0.04)
+    assert f"{nz / 16:g} times as thick" in notes
 
 
 def test_zones_are_placed_by_numbers_and_ranges_and_the_later_holds():

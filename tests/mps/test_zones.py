@@ -113,7 +113,10 @@ def test_a_channel_may_end_at_a_zone_that_lacks_its_facies_but_not_before():
         channel[:, 18:23, :length] = True
         drawn = np.ones(channel.sum(), int)
         return np.mean(
-            [simulator._is_accepted(2 * zones[None], channel, drawn, likeness, rng) for _ in range(40)]
+            [
+                simulator._is_accepted(2 * zones[None], channel, drawn, likeness, rng)
+                for _ in range(40)
+            ]
         )
 
     assert accepted(36) == 1

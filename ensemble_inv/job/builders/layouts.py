@@ -7,6 +7,7 @@ import numpy as np
 
 from ensemble_inv.core.errors import InputError
 from ensemble_inv.job.builders.images import (
+    SAME_SIZE,
     PlacedImage,
     TrainingImage,
     image_of_one_facies,
@@ -24,7 +25,6 @@ from ensemble_inv.mps.zones import Zones, offered
 
 MOST_CELLS = 8_000_000
 """Of all the images of one simulator's zones. Each takes an equal part."""
-SAME_HEIGHT = 0.1
 
 
 class Part(NamedTuple):
@@ -85,10 +85,7 @@ def build_layouts(table: GeologyTable, survey: Survey) -> tuple[list[Layout], li
     counts = [len(own.transforms) for own in classes]
     most_cells = MOST_CELLS / sum(counts) if sum(counts) > 1 else np.inf
     choices = [
-        [
-            _part(region, own, one, most_cells, survey)
-            for one in _images_of(region, images, survey)
-        ]
+        [_part(region, own, one, most_cells, survey) for one in _images_of(region, images, survey)]
         for region, own in zip(regions, classes, strict=True)
     ]
     zone_map = _zone_map(regions, classes, survey.grid.active)
@@ -119,7 +116,13 @@ def _part(
             f"{region.keys['rotation']}: rotation is about the vertical, and {image.label} is a "
             "section. Remove the map, or use a 3-D image."
         )
-    placed = [place_image(image, one, survey.grid, most_cells, axes) for one in classes.transforms]
+    trend, transforms = {}, classes.transforms
+    for axis in axes:
+        trend[axis], length = trend_positions(region, survey.grid, axis)
+        if axis == "z":
+            factor = _stretch_to_height(region, image, length, survey)
+            transforms = [one._replace(scale=(*one.scale[:2], factor)) for one in transforms]
+    placed = [place_image(image, one, survey.grid, most_cells, axes) for one in transforms]
     typical = placed[np.bincount(classes.of_cell).argmax()]
     for axis, ours, theirs in zip("zyx", survey.grid.shape, typical.values.shape, strict=True):
         if ours > 1 and theirs == 1 and region.keys["training_image"] != "geology.training_image":
@@ -134,11 +137,6 @@ def _part(
             f"{image.key}: to bound the memory, zones and classes use only its middle, down to "
             f"{cells(least.shape)} of {cells(image.values.shape)}."
         )
-    trend = {}
-    for axis in axes:
-        trend[axis], length = trend_positions(region, survey.grid, axis)
-        if axis == "z":
-            _note_height(region, typical, length, survey)
     return Part(region, placed, typical, trend)
 
 
@@ -162,13 +160,20 @@ def _trend_axes(region: Region, classes: Classes, image: TrainingImage, survey: 
     return axes
 
 
-def _note_height(region: Region, image: PlacedImage, height: float, survey: Survey) -> None:
-    own = len(image.values) * usual_cell_size(survey.grid)["z"]
-    if abs(own / height - 1) > SAME_HEIGHT:
+def _stretch_to_height(
+    region: Region, image: TrainingImage, height: float, survey: Survey
+) -> float:
+    """Or the patterns would ask for one thickness of a layer, and the trend for another."""
+    cell_height = (image.cell_size or {}).get("z", usual_cell_size(survey.grid)["z"])
+    own = len(image.values) * cell_height
+    if len(image.values) == 1:  # refused later, with the reason
+        return 1.0
+    if abs(own / height - 1) > SAME_SIZE:
         survey.notes.append(
-            f"{image.source.key} is {own:.4g} high, and {region.label} {height:.4g}. The trend "
-            f"along z fits the one to the other, so layers are {height / own:.2g} times as thick."
+            f"{image.key} is {own:.4g} high, and {region.label} {height:.4g}. The trend along z "
+            f"fits the two, so layers and bodies are {height / own:.3g} times as thick."
         )
+    return round(height / own, 9)
 
 
 def _zone_map(
