@@ -30,6 +30,11 @@ def build_enpat(table: EnpatTable, inputs: Inputs, geology: Geology) -> Enpat:
         )
     if isinstance(geology.simulators[0], Connected):
         inputs.notes.append("geology.connected shapes the prior; EnPAT's updates may break it.")
+    if geology.changes_across_site:
+        inputs.notes.append(
+            "Zones, trends and maps of rotation or scale shape the prior; EnPAT's updates do not "
+            "heed them."
+        )
     if (table.pilot_points or 0) > geology.active.sum():
         raise InputError(
             f"method.pilot_points: the grid has only {geology.active.sum()} active cells."
