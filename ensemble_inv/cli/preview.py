@@ -95,6 +95,8 @@ def print_image(
     for note in notes:
         paragraph(f"Note: {note}", " " * 6)
     print(f"Look at it in {preview}\n\nIn a job file beside it:\n")
+    if tables.get("layers", {}).get("repeat") is False:  # a file does not say so itself
+        print('[geology]\ntrend = "z"')
     print("[geology.training_image]")
     print(f'file = {_toml(file.name)}\ncell_size = "file"')
     print("\nOr with no file, made anew on the grid's cells:\n\n[geology.training_image]")

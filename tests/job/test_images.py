@@ -43,7 +43,7 @@ def built(*arguments, **geology):
         ("--cell-size 2,2,0.1 --size 90,80,4", {"dx": 2.0, "dy": 2.0, "dz": 0.1, "nz": 4}),
         (
             "--cell-size 2,0.1 --section --layer-thickness 2,1 --ordered",
-            {"dx": 2.0, "dz": 0.1, "nz": 9, "ny": 1},
+            {"dx": 2.0, "dz": 0.1, "nz": 30, "ny": 1},
         ),
     ],
 )
@@ -54,6 +54,7 @@ def test_both_tables_that_the_command_prints_give_its_image(tmp_path, monkeypatc
     tables = [tomllib.loads(part) for part in output.split("\n\n") if part.startswith("[geology")]
     written = read_grid("a.gslib")
     assert len(tables) == 2
+    assert tables[0]["geology"].get("trend") == ("z" if "--ordered" in flags else None)
     for table in tables:
         np.testing.assert_array_equal(built(table["geology"]["training_image"], grid)[0], written)
     assert written.x.attrs["cell_size"] == grid["dx"]
