@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ensemble_inv.core.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from ensemble_inv.api import extend, open_run, resume, run
+    from ensemble_inv.api import extend, open_run, resume, run, trial
     from ensemble_inv.core.errors import ForwardError, InputError, RunError
     from ensemble_inv.core.protocols import ForwardModel, Properties, Simulator
     from ensemble_inv.grid import Grid
@@ -28,6 +28,7 @@ __all__ = [
     "read_points",
     "resume",
     "run",
+    "trial",
 ]
 
 # Lightest first: names load on demand, so that `--help` does not wait for Dask and numba.

@@ -1,8 +1,8 @@
-"""Run, resume, extend and open a job from Python."""
+"""Run, resume, extend, try and open a job from Python."""
 
 import functools
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from ensemble_inv.job.model import Job
 from ensemble_inv.job.snapshot import code_objects
 from ensemble_inv.store.files import Location
 from ensemble_inv.store.folder import RunFolder
+from ensemble_inv.trials.running import Trial
 
 IN_MEMORY_BYTES = 2**28
 
@@ -65,6 +66,39 @@ def extend(
     """
     carry_on(RunFolder.open(out), Cluster(client), LogListener(), job, changes)
     return open_run(out)
+
+
+def trial(
+    job: Job | str | os.PathLike[str],
+    out: Location,
+    client: Client | None = None,
+    *,
+    truths: int | None = None,
+    truth_images: Sequence[Any] = (),
+) -> xr.Dataset:
+    """Run a job on synthetic truths, and score its ensembles against them (docs/trial.md).
+
+    Parameters
+    ----------
+    job, client
+        As for `run`.
+    out
+        A new folder, or that of the same trial, which is then carried on.
+    truths
+        How many. By default 20, or as many as fit side by side in their image.
+    truth_images
+        Paths or arrays: true fields, or larger images to cut them from.
+
+    Returns
+    -------
+    The scores along the dimension `truth`. Its `attrs` are the summary: the `verdict` in
+    sentences, and the `figures` over all truths.
+    """
+    if not isinstance(truth_images, list | tuple):
+        truth_images = [truth_images]
+    planned = Trial(job if isinstance(job, Job) else Job.read(job), out, truths, truth_images)
+    table, summary = planned.carry_on(Cluster(client), LogListener())
+    return table.to_xarray().assign_attrs(summary)
 
 
 def open_run(out: Location, group: str = "") -> xr.Dataset:

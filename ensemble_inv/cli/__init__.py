@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ensemble_inv.cli import computing, imaging, inspecting, preparing
+from ensemble_inv.cli import computing, imaging, inspecting, preparing, trying
 from ensemble_inv.core.version import __version__
 
 app = typer.Typer(
@@ -37,6 +37,7 @@ for _command in (
     preparing.example,
     imaging.image,
     preparing.check,
+    trying.trial,
     computing.run,
     computing.resume,
     computing.extend,

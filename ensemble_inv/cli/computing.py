@@ -36,7 +36,7 @@ def run(
 ) -> None:
     """Run a job. An earlier run is never overwritten."""
     with exit_codes() as ending:
-        cluster = _cluster(workers, scheduler, dashboard)
+        cluster = cluster_for(workers, scheduler, dashboard)
         _drive(_create(job, out, assignments, or_resume), out, cluster, ending)
 
 
@@ -56,7 +56,7 @@ def resume(
     with exit_codes() as ending:
         from ensemble_inv.store import RunFolder
 
-        folder, cluster = RunFolder.open(out), _cluster(workers, scheduler, dashboard)
+        folder, cluster = RunFolder.open(out), cluster_for(workers, scheduler, dashboard)
         _drive(folder, out, cluster, ending, retry_failed=retry_failed)
 
 
@@ -80,7 +80,9 @@ def extend(
         changes |= {f"observations.{at}.file": path for at, path in enumerate(observations or [])}
         if not changes:
             raise InputError("Say what to add, as in --set method.iterations=8000.")
-        _drive(RunFolder.open(out), out, _cluster(workers, scheduler, dashboard), ending, changes)
+        _drive(
+            RunFolder.open(out), out, cluster_for(workers, scheduler, dashboard), ending, changes
+        )
 
 
 def submit(
@@ -112,7 +114,7 @@ def submit(
         print(f"Stop it:   {command_line('cancel', shown)}")
 
 
-def _cluster(workers: int | None, scheduler: str | None, dashboard: int | None) -> "Cluster":
+def cluster_for(workers: int | None, scheduler: str | None, dashboard: int | None) -> "Cluster":
     if scheduler is None:
         preload_workers()
     import ensemble_inv.engine.warm  # noqa: F401

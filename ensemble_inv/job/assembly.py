@@ -1,7 +1,7 @@
 """The one step from a job to the objects that compute. It only reads and checks."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,7 @@ from ensemble_inv.job.inheritance import inherit
 from ensemble_inv.job.model import Job
 from ensemble_inv.job.tables.methods import ForwardTable
 from ensemble_inv.job.tables.sources import TableSource
+from ensemble_inv.job.tables.synthetic import SyntheticSource
 from ensemble_inv.methods.geology import Geology
 from ensemble_inv.methods.stages import Method
 
@@ -64,7 +65,8 @@ def assemble(job: Job) -> Problem:
     inherited: dict[str, int] = {}
     if isinstance(job.method, ForwardTable) and job.method.run is not None:
         job, inherited = inherit(job, job.method.run.unknowns(), survey.notes)
-    facies, unknowns = Facies(job.facies, job.flow, survey), find_unknowns(job, survey.notes)
+    facies = Facies(job.facies, job.flow, survey, job.synthetic)
+    unknowns = find_unknowns(job, survey.notes)
     readings = Observations.join(
         [
             read_observations(table, number, survey, job.flow, job.wells is not None)
@@ -74,6 +76,9 @@ def assemble(job: Job) -> Problem:
     require_suitable(name, grid, job.flow, job.observations, readings, unknowns)
     note_idle_unknowns(unknowns, job.flow, readings, survey)
     geology = _geology(job, facies, readings, unknowns) if name in _DRAWING_FIELDS else None
+    if job.synthetic is not None:
+        readings, geology = _of_truth(job.synthetic, readings, geology)
+        survey.notes.append("The data are those of a trial's synthetic truth, not the tables' own.")
     model = _forward_model(job, survey, readings)
     if model is None and name == "prior" and geology is not None:
         model = _unread_model(job, facies, geology, readings)
@@ -121,6 +126,17 @@ def _geology(job: Job, facies: Facies, readings: Observations, unknowns: list[Un
             return uniform_geology(facies.survey.grid, job.facies[0].code if job.facies else 0)
         advice = " With no image, give one [[facies]] with a variogram."
     raise InputError(f"Method '{name}' needs a [geology] table with a training_image.{advice}")
+
+
+def _of_truth(
+    source: SyntheticSource, readings: Observations, geology: Geology | None
+) -> tuple[Observations, Geology | None]:
+    readings = replace(readings, value=source.array("readings", len(readings)))
+    if geology is None:
+        return readings, None
+    blank = geology.blank.copy()
+    blank[geology.hard] = source.array("boreholes", int(geology.hard.sum()))
+    return readings, replace(geology, blank=blank)
 
 
 def _forward_model(job: Job, survey: Survey, readings: Observations) -> ForwardModel | None:

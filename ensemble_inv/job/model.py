@@ -16,6 +16,7 @@ from ensemble_inv.job.tables.grid import GridTable
 from ensemble_inv.job.tables.methods import AnyMethod
 from ensemble_inv.job.tables.observations import ObservationTable
 from ensemble_inv.job.tables.sources import GridSource, TableSource
+from ensemble_inv.job.tables.synthetic import SyntheticSource
 from ensemble_inv.job.tables.units import UnitsTable
 from ensemble_inv.job.text.keys import Tables, as_tables, assign
 from ensemble_inv.job.text.reading import Origin, explain, read_tables
@@ -59,6 +60,7 @@ class Job(Settings):
     observations: list[ObservationTable] = Field(default_factory=list)
     method: AnyMethod
     reference: ReferenceTable | None = None
+    synthetic: SyntheticSource | None = None
     output: OutputTable = Field(default_factory=OutputTable)
     engine: EngineTable = Field(default_factory=EngineTable)
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)

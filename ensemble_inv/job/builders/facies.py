@@ -14,6 +14,7 @@ from ensemble_inv.job.builders.conductivities import read_conductivities
 from ensemble_inv.job.builders.places import Survey, locate_rows, usable_points
 from ensemble_inv.job.tables.facies import FaciesTable
 from ensemble_inv.job.tables.flow import FlowTable
+from ensemble_inv.job.tables.synthetic import SyntheticSource
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,7 @@ class Facies:
     tables: Sequence[FaciesTable]
     flow: FlowTable | None
     survey: Survey
+    synthetic: SyntheticSource | None = None
 
     @property
     def conductivities(self) -> dict[int, float]:
@@ -105,4 +107,6 @@ class Facies:
                     f"{where}: a conductivity must be above 0. Give it, not its logarithm."
                 )
             cells, logarithms = mean_by_cell(locate_rows(survey, table).cells, np.log10(values))
+            if self.synthetic is not None:
+                logarithms = self.synthetic.array(f"{key}.measurements", len(cells))
         return LogNormal(f"{key}.variogram", survey.grid, variogram, cells, logarithms)

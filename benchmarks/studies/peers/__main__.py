@@ -1,0 +1,113 @@
+"""Our methods beside PoPEx and ES-MDA. The peers need: pip install ".[peers]"
+
+    python -m benchmarks.studies.peers popex esmda --truths 5 --budget 4000
+    python -m benchmarks.studies.peers population bmw enpat --truths 5 --budget 4000
+
+Each run's scores are kept in --out, and the table has every method that is there. With no method,
+it only prints the table. After a change to a method, run it with --again.
+"""
+
+import argparse
+import importlib
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks.studies.peers import contest, table
+from ensemble_inv.job.checking import check_job
+from ensemble_inv.job.text.keys import parse_assignments
+from ensemble_inv.store.files import Files
+from ensemble_inv.trials.scoring import SOLVED_MEMBERS, Ensemble, Scorer
+from ensemble_inv.trials.truths import stored_truth
+
+MODULES = {
+    "population": "ours",
+    "bmw": "ours",
+    "enpat": "ours",
+    "popex": "with_popex",
+    "esmda": "with_esmda",
+}
+
+
+def module_of(method: str):
+    try:
+        return importlib.import_module(f"benchmarks.studies.peers.{MODULES[method]}")
+    except ModuleNotFoundError as error:
+        raise SystemExit(f'{method} needs {error.name}: pip install ".[peers]"') from None
+
+
+def run(method: str, number: int, budget: int, changes: dict, out: Path) -> None:
+    invert, meter = module_of(method).invert, contest.Meter()
+    with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1):
+        job = contest.truths().job(number, Path(scratch))
+        start = time.process_time()
+        with meter.watching():
+            members, extras = invert(job, method, budget, changes)
+        seconds, problem = time.process_time() - start, check_job(job)
+        scorer, ensemble = Scorer(problem), Ensemble.of(members)
+        truth, prior = stored_truth(problem, scorer.physics), scorer.draw_prior(SOLVED_MEMBERS)
+        scores = scorer.score(truth, ensemble, prior) | extras
+        if members:
+            solved = [scorer.physics.evaluate(one, "") for one in ensemble.some(SOLVED_MEMBERS)]
+            scores["median_misfit"] = np.median([one.solved.misfit for one in solved])
+    scores |= {"flow_runs": meter.flow_runs, "records": meter.records, "seconds": seconds}
+    Files(out).write_json(f"{method}/{number:03d}.json", {"truth": number} | scores)
+    print(f"{method}, truth {number}: {meter.flow_runs:,} flow runs, {seconds:.0f} s", flush=True)
+
+
+def stored(out: Path, truths: int) -> dict[str, dict[int, dict]]:
+    files, found = Files(out), {}
+    for method in MODULES:
+        own = {one: files.read_json(f"{method}/{one:03d}.json") for one in range(truths)}
+        if any(own.values()):
+            found[method] = {number: scores for number, scores in own.items() if scores}
+    return found
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("methods", nargs="*", help=", ".join(MODULES))
+    parser.add_argument("--truths", type=int, default=5)
+    parser.add_argument("--budget", type=int, default=4000, help="Flow runs for one truth.")
+    parser.add_argument("--out", type=Path, default=Path("results/peers"))
+    parser.add_argument("--workers", type=int)
+    parser.add_argument("--again", action="store_true", help="Replace these methods' scores.")
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="For one method: a key of the job, or of a peer's DEFAULTS.",
+    )
+    given = parser.parse_args()
+    changes, out = parse_assignments(given.set), given.out / f"{given.budget}-runs"
+    if changes and len(given.methods) != 1:
+        parser.error("--set is for one method at a time")
+    tasks, found = [], stored(out, given.truths)
+    for method in given.methods:
+        if method not in MODULES:
+            parser.error(f"'{method}' is not among {', '.join(MODULES)}")
+        known = getattr(module_of(method), "DEFAULTS", changes)
+        if not changes.keys() <= known.keys():
+            parser.error(f"--set: {method} takes {', '.join(known)}")
+        if changes and method in found and not given.again:
+            parser.error(f"{method} has scores in {out}. Add --again, or name another --out")
+        if given.again:
+            Files(out).remove(method)
+        numbers = [n for n in range(given.truths) if given.again or n not in found.get(method, ())]
+        tasks += [(method, number, given.budget, changes, out) for number in numbers]
+    with ProcessPoolExecutor(given.workers) as pool:
+        for future in [pool.submit(run, *task) for task in tasks]:
+            future.result()
+    if found := stored(out, given.truths):
+        print("", *table.lines(found, given.budget), sep="\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""A job, run on aquifers whose truth is known, and scored against them."""

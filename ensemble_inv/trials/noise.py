@@ -1,0 +1,35 @@
+"""Errors of readings, drawn as `core/likelihood.py` describes them."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from ensemble_inv.core.likelihood import Errors, Likelihood
+from ensemble_inv.core.observations import group_rows
+from ensemble_inv.core.unknowns import Parameters
+
+
+def draw_errors(
+    likelihood: Likelihood, parameters: Parameters, rng: np.random.Generator
+) -> np.ndarray:
+    """One for each reading; 0 where the job gives no sigma.
+
+    A weight says how much a reading counts, not how wrong it is, and so is left out.
+    """
+    readings = likelihood.readings
+    terms = [
+        [parameters.get(f"observations.{table}.{name}", own) for name, own in one._asdict().items()]
+        for table, one in enumerate(likelihood.errors)
+    ]
+    by_row = np.reshape(terms, (-1, len(Errors._fields)))[readings.table]
+    sigma, shared_sigma, correlation_time, jitter = by_row.T
+    sigma = np.where(readings.knows_sigma, readings.sigma, sigma)
+    series = group_rows(readings.table, readings.series)[0]
+    fading, shared, fresh = rng.standard_normal((3, len(readings)))
+    order = np.lexsort([readings.time, series])
+    for before, row in pairwise(order):
+        if correlation_time[row] > 0 and series[before] == series[row]:
+            memory = np.exp((readings.time[before] - readings.time[row]) / correlation_time[row])
+            fading[row] = memory * fading[before] + np.sqrt(1 - memory**2) * fading[row]
+    errors = sigma * fading + shared_sigma * shared[series] + jitter * fresh
+    return np.where(readings.has_sigma, errors, 0.0)
