@@ -12,7 +12,7 @@ import pandas as pd
 from benchmarks.measure import case_path
 from ensemble_inv import Job, read_grid
 
-CORNER = 750
+CORNER = 500
 SIGMA = 0.01
 """As in their case, whose conductivities, pumping rate and fall in head these jobs share."""
 

@@ -49,10 +49,10 @@ def trial(
                 f"and {duration(seconds)} on one core"
                 + (", beside your function's time." if given.flow and given.flow.function else ".")
             )
+            for note in planned.notes:
+                paragraph(note)
         else:
             paragraph(f"Truths to run: none of {planned.count}.")
-        for note in planned.notes:
-            paragraph(note)
         if cost_only:
             return
         ending.advice = "What was finished is stored. The same command carries on."

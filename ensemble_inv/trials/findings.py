@@ -13,7 +13,8 @@ from ensemble_inv.trials.scoring import has_facies
 HONEST = 1.25
 """The most that the Brier score may exceed the ensembles' variance by, as a factor."""
 LEAST_COVERAGE = 0.85
-FEW_TRUTHS = 10
+FEW_TRUTHS, FEW_MEMBERS = 10, 19
+FAR_FROM_FIT = 2.0
 Figures = dict[str, Figure]
 
 
@@ -49,6 +50,12 @@ def _runs(table: pd.DataFrame, counts: dict[str, int], inputs: Inputs) -> Iterat
             sentence += f"; a fit is under {inputs.likelihood.expected_misfit():.3g}"
         sentence += "."
     yield sentence
+    limit = FAR_FROM_FIT * inputs.likelihood.expected_misfit()
+    if inputs.observations.has_sigma.all() and (far := (table["median_misfit"] > limit).sum()):
+        yield (
+            f"In {counted(far, 'run')} the members were far from a fit, so the readings may hold "
+            "more than the method drew from them."
+        )
 
 
 def _cells(figures: Figures, counts: dict[str, int], inputs: Inputs) -> Iterator[str]:
@@ -85,6 +92,8 @@ def _intervals(table: pd.DataFrame, figures: Figures, inputs: Inputs) -> Iterato
             f"{figures['head_width'].value:.3g} wide, and the prior's "
             f"{figures['prior_head_width'].value:.3g}."
         )
+    if few := table["members"].between(1, FEW_MEMBERS - 1).sum():
+        yield f"{counted(few, 'run')} had under {FEW_MEMBERS} members: too few for a 90% interval."
     for key, label, prior in inputs.unknowns:
         held = table[f"{key}:coverage"].dropna()
         now, before = (figures[f"{key}:{name}"].value for name in ("width", "prior_width"))
@@ -106,6 +115,11 @@ def _flow(figures: Figures) -> Iterator[str]:
     ]
     if ratios:
         yield f"What flow feels, as members over truths: {'; '.join(ratios)}."
+    if "dead_ends" in figures:
+        yield (
+            f"A member has {figures['dead_ends'].shown('.1f')} dead ends, and a truth "
+            f"{figures['true_dead_ends'].shown('.1f')}."
+        )
 
 
 def _own_verdicts(table: pd.DataFrame, counts: dict[str, int], scored: int) -> Iterator[str]:

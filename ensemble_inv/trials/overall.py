@@ -15,8 +15,8 @@ FELT = {
     "bulk_conductivity_y": "bulk conductivity along y",
     "bulk_conductivity_z": "bulk conductivity along z",
     "edge_length": "length of facies edges",
-    "dead_ends": "number of dead ends",
 }
+"""Those given as ratios to the truths'. Dead ends are not, since a truth often has none."""
 _ALWAYS = ("members", "brier", "prior_brier", "variance", "median_misfit", "flow_runs")
 
 

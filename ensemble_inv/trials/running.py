@@ -36,6 +36,8 @@ from ensemble_inv.trials.sources import choose_source
 from ensemble_inv.trials.truths import Truths, require_triable
 
 USUAL_TRUTHS, MOST_TRUTHS = 20, 1000
+SETTING_UP_SECONDS = 4.0
+"""For one truth: its run folder, the simulator's catalogues, and the conclusion."""
 
 
 class Findings(NamedTuple):
@@ -73,7 +75,8 @@ class Trial:
         """Roughly, the flow runs and one core's seconds that the missing truths take."""
         one, left = estimate(self.problem), len(self.missing())
         flow_runs = one.flow_runs + SOLVED_MEMBERS + SOLVED_PRIOR_MEMBERS
-        return left * flow_runs, left * one.seconds * flow_runs / max(1, one.flow_runs)
+        seconds = SETTING_UP_SECONDS + one.seconds * flow_runs / max(1, one.flow_runs)
+        return left * flow_runs, left * seconds
 
     def carry_on(self, cluster: Cluster, listener: Listener) -> Findings:
         missing = self.missing()
@@ -196,7 +199,9 @@ class _Relay:
 
     def show(self, progress: Progress) -> None:
         self._workers = progress.workers
-        self.listener.show(replace(self._progress(), headline=progress.headline))
+        per_cent = 100 * progress.done // max(1, progress.total)
+        headline = {f"{progress.stage.lower()} (%)": per_cent} | progress.headline
+        self.listener.show(replace(self._progress(), headline=headline))
 
     def advance(self) -> None:
         self.done += 1

@@ -1,13 +1,15 @@
 """Trials: honest truths, scores that tell an honest ensemble from others, and the command."""
 
+import contextlib
+import itertools
 import json
 
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client
 
 import ensemble_inv
+from ensemble_inv.engine.cluster import Cluster
 from ensemble_inv.job.checking import check_job
 from ensemble_inv.job.tables.sources import GridSource
 from ensemble_inv.mps import channel_image
@@ -18,6 +20,7 @@ from ensemble_inv.trials.sources import choose_source
 from ensemble_inv.trials.truths import Truths, stored_truth
 from tests.commands import call
 from tests.jobs import CHANNELS, COLUMNS, IMAGE, ROWS, TRUTH, WELLS, job_file, readings, small_job
+from tests.pools import ScriptedPool
 
 LARGE = channel_image((150, 150), seed=2, **CHANNELS)
 VARIOGRAM = {"variance": 0.3, "length": 5.0}
@@ -28,12 +31,13 @@ GAUSSIAN = {
 }
 
 
-@pytest.fixture(scope="module")
-def client():
-    options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
-    options |= {"protocol": "tcp", "worker_dashboard_address": "127.0.0.1:0"}
-    with Client(processes=False, host="127.0.0.1", set_as_default=False, **options) as client:
-        yield client
+@pytest.fixture
+def scripted(monkeypatch):
+    """In place of Dask. Each sitting's tasks finish in another order, and some run twice."""
+    seeds = itertools.count()
+    monkeypatch.setattr(
+        Cluster, "pool", lambda *_: contextlib.nullcontext(ScriptedPool(seed=next(seeds)))
+    )
 
 
 def truths_of(job, *images):
@@ -156,9 +160,9 @@ def test_the_brier_score_of_two_facies_is_the_usual_one():
     assert scores["variance"] == pytest.approx(np.mean(sand * (1 - sand)))
 
 
-def test_an_interrupted_trial_carries_on_to_the_same_scores(tmp_path, client, monkeypatch):
+def test_an_interrupted_trial_carries_on_to_the_same_scores(tmp_path, scripted, monkeypatch):
     job = small_job("population", GAUSSIAN | {"method.islands": 1})
-    whole = ensemble_inv.trial(job, tmp_path / "whole", client, truths=2)
+    whole = ensemble_inv.trial(job, tmp_path / "whole", truths=2)
     assert whole.attrs["source"] == "prior"
     assert (whole["brier"] > 0).all()
     assert (whole["head_width"] > 0).all()
@@ -170,20 +174,36 @@ def test_an_interrupted_trial_carries_on_to_the_same_scores(tmp_path, client, mo
     with monkeypatch.context() as patch:
         patch.setattr(running._Relay, "show", stop_in_second)
         with pytest.raises(KeyboardInterrupt):
-            ensemble_inv.trial(job, tmp_path / "parts", client, truths=2)
-    assert ensemble_inv.trial(job, tmp_path / "parts", client, truths=2).equals(whole)
+            ensemble_inv.trial(job, tmp_path / "parts", truths=2)
+    assert ensemble_inv.trial(job, tmp_path / "parts", truths=2).equals(whole)
     with pytest.raises(ensemble_inv.InputError, match="a trial of another job"):
-        ensemble_inv.trial(job.changed({"seed": 9}), tmp_path / "parts", client)
+        ensemble_inv.trial(job.changed({"seed": 9}), tmp_path / "parts")
 
 
 @pytest.mark.parametrize("method", ["enpat", "hybrid"])
-def test_other_methods_are_scored(method, tmp_path, client):
-    scores = ensemble_inv.trial(small_job(method), tmp_path, client, truths=1, truth_images=LARGE)
+def test_other_methods_are_scored(method, tmp_path, scripted):
+    scores = ensemble_inv.trial(small_job(method), tmp_path, truths=1, truth_images=LARGE)
     assert 0 < scores["brier"].item() < 1
     assert "flatters" in " ".join(scores.attrs["notes"])
 
 
-def test_failures_are_counted_and_not_dropped(tmp_path, client):
+def test_layers_in_3d_are_scored(tmp_path, scripted):
+    changes = {
+        "grid.nz": 3,
+        "geology": {"training_image": {"lenses": {"length": 10, "width": 6, "thickness": 2}}},
+        "flow.well": [],
+        "observations.0.file": readings().assign(z=1.5),
+        "reference": None,
+        "method": {"name": "population", "islands": 1, "members_per_island": 4, "moves": 1},
+        "method.prior_members": 4,
+    }
+    scores = ensemble_inv.trial(small_job("population", changes), tmp_path, truths=1)
+    assert scores.attrs["source"] == "objects"
+    assert scores["bulk_conductivity_z"].item() > 0
+    assert scores["head_width"].item() > 0
+
+
+def test_failures_are_counted_and_not_dropped(tmp_path, scripted):
     """The model solves the first truth alone, so its run fails, and so does the second truth."""
     job = small_job("bmw", {"geology.hard_data": None})
     first = truths_of(job, LARGE).source.draw(0)
@@ -192,7 +212,7 @@ def test_failures_are_counted_and_not_dropped(tmp_path, client):
         return np.full(5, 1.0 if np.array_equal(properties.field, first) else np.nan)
 
     job = job.changed({"flow": {"function": model}})
-    scores = ensemble_inv.trial(job, tmp_path, client, truths=2, truth_images=LARGE)
+    scores = ensemble_inv.trial(job, tmp_path, truths=2, truth_images=LARGE)
     assert (scores.attrs["without_members"], scores.attrs["unsolved_truths"]) == (1, 1)
     assert "Nothing could be scored" in scores.attrs["verdict"][-1]
 

@@ -18,7 +18,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.studies.peers import contest, table
-from ensemble_inv.job.checking import check_job
 from ensemble_inv.job.text.keys import parse_assignments
 from ensemble_inv.store.files import Files
 from ensemble_inv.trials.scoring import SOLVED_MEMBERS, Ensemble, Scorer
@@ -40,14 +39,14 @@ def module_of(method: str):
         raise SystemExit(f'{method} needs {error.name}: pip install ".[peers]"') from None
 
 
-def run(method: str, number: int, budget: int, changes: dict, out: Path) -> None:
+def run(method: str, number: int, budget: int, changes: dict, out: Path) -> dict:
     invert, meter = module_of(method).invert, contest.Meter()
     with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1):
         job = contest.truths().job(number, Path(scratch))
         start = time.process_time()
         with meter.watching():
             members, extras = invert(job, method, budget, changes)
-        seconds, problem = time.process_time() - start, check_job(job)
+        seconds, problem = time.process_time() - start, contest.problem_of(job)
         scorer, ensemble = Scorer(problem), Ensemble.of(members)
         truth, prior = stored_truth(problem, scorer.physics), scorer.draw_prior(SOLVED_MEMBERS)
         scores = scorer.score(truth, ensemble, prior) | extras
@@ -55,8 +54,18 @@ def run(method: str, number: int, budget: int, changes: dict, out: Path) -> None
             solved = [scorer.physics.evaluate(one, "") for one in ensemble.some(SOLVED_MEMBERS)]
             scores["median_misfit"] = np.median([one.solved.misfit for one in solved])
     scores |= {"flow_runs": meter.flow_runs, "records": meter.records, "seconds": seconds}
+    scores["asked_for"] = budget
     Files(out).write_json(f"{method}/{number:03d}.json", {"truth": number} | scores)
     print(f"{method}, truth {number}: {meter.flow_runs:,} flow runs, {seconds:.0f} s", flush=True)
+    return scores
+
+
+def run_first(method: str, budget: int, changes: dict, out: Path) -> dict:
+    """An adaptive method misjudges its flow runs. Truth 0 shows how many to ask it for."""
+    scores = run(method, 0, budget, changes, out)
+    if table.is_off_budget(scores["flow_runs"], budget):
+        scores = run(method, 0, round(budget**2 / scores["flow_runs"]), changes, out)
+    return scores
 
 
 def stored(out: Path, truths: int) -> dict[str, dict[int, dict]]:
@@ -89,7 +98,7 @@ def main() -> None:
     changes, out = parse_assignments(given.set), given.out / f"{given.budget}-runs"
     if changes and len(given.methods) != 1:
         parser.error("--set is for one method at a time")
-    tasks, found = [], stored(out, given.truths)
+    found = stored(out, given.truths)
     for method in given.methods:
         if method not in MODULES:
             parser.error(f"'{method}' is not among {', '.join(MODULES)}")
@@ -100,10 +109,19 @@ def main() -> None:
             parser.error(f"{method} has scores in {out}. Add --again, or name another --out")
         if given.again:
             Files(out).remove(method)
-        numbers = [n for n in range(given.truths) if given.again or n not in found.get(method, ())]
-        tasks += [(method, number, given.budget, changes, out) for number in numbers]
+            found.pop(method, None)
     with ProcessPoolExecutor(given.workers) as pool:
-        for future in [pool.submit(run, *task) for task in tasks]:
+        new = [method for method in given.methods if 0 not in found.get(method, ())]
+        firsts = {one: pool.submit(run_first, one, given.budget, changes, out) for one in new}
+        futures = []
+        for method in given.methods:
+            first = firsts[method].result() if method in firsts else found[method][0]
+            futures += [
+                pool.submit(run, method, number, first["asked_for"], changes, out)
+                for number in range(1, given.truths)
+                if number not in found.get(method, ())
+            ]
+        for future in futures:
             future.result()
     if found := stored(out, given.truths):
         print("", *table.lines(found, given.budget), sep="\n")

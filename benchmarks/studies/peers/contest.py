@@ -3,7 +3,7 @@
 import contextlib
 import functools
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 from unittest import mock
 
@@ -14,6 +14,7 @@ from benchmarks.studies.channels import images, steady_job, wells
 from ensemble_inv import Job
 from ensemble_inv.core.aquifer import Aquifer
 from ensemble_inv.flow.native import NativeModel
+from ensemble_inv.job.assembly import Problem
 from ensemble_inv.job.checking import check_job
 from ensemble_inv.job.tables.sources import GridSource
 from ensemble_inv.methods.physics import Physics
@@ -48,6 +49,12 @@ def truths() -> Truths:
     )
     problem = check_job(job)
     return Truths(problem, choose_source(problem, [GridSource(file=images()[1])]))
+
+
+def problem_of(job: Job) -> Problem:
+    """For drawing and scoring. All truths share one simulator, whose catalogues take seconds."""
+    problem, simulators = check_job(job), truths().problem.geology.simulators
+    return replace(problem, geology=replace(problem.geology, simulators=simulators))
 
 
 @dataclass

@@ -16,8 +16,14 @@ COLUMNS = {
     "brier_over_variance": ("Over the variance", ".2f"),
     "sure_and_wrong": ("Sure and wrong", ".1%"),
     **{f"{key}_over_truth": (label.capitalize(), ".2f") for key, label in FELT.items()},
+    "dead_ends": ("Dead ends", ".1f"),
+    "true_dead_ends": ("The truths'", ".1f"),
 }
 del COLUMNS["bulk_conductivity_z_over_truth"]
+
+
+def is_off_budget(flow_runs: float, budget: int) -> bool:
+    return not 1 / OFF_BUDGET < flow_runs / budget < OFF_BUDGET
 
 
 def lines(found: dict[str, dict[int, dict]], budget: int) -> Iterator[str]:
@@ -35,10 +41,9 @@ def lines(found: dict[str, dict[int, dict]], budget: int) -> Iterator[str]:
         rows = [own[truth] for truth in shared]
         table = tabulate([{k: v for k, v in row.items() if k not in NOT_SCORES} for row in rows])
         figures, runs = figures_of(table), table["flow_runs"].mean()
-        is_off = not 1 / OFF_BUDGET < runs / budget < OFF_BUDGET
         cells = [
             method,
-            f"{runs:,.0f}" + (" (off budget)" if is_off else ""),
+            f"{runs:,.0f}" + (" (off budget)" if is_off_budget(runs, budget) else ""),
             str(counts_of(table)["without_members"]),
             f"{table['median_misfit'].median():,.0f}" if table["members"].any() else "n/a",
             f"{np.median([row['records'][-1][1] for row in rows]):,.0f}",
@@ -53,7 +58,7 @@ def lines(found: dict[str, dict[int, dict]], budget: int) -> Iterator[str]:
     yield (
         "\nMisfits and the flow runs to PoPEx's best are medians over truths. The latter count "
         "until any one model is as good, with chains and islands run one after another. Bulk "
-        "conductivity, edges and dead ends are the members' over the truths'. Runs with no member "
+        "conductivity and edges are the members' over the truths'. Runs with no member "
         "are left out of the ensembles' scores."
     )
 

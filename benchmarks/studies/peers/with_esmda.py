@@ -8,11 +8,10 @@ import numpy as np
 from covmats import CovViaDiagonal
 from pyesmda import ESMDA, FixedLocalization, distances_to_weights_fifth_order
 
-from benchmarks.studies.peers.contest import Result
+from benchmarks.studies.peers.contest import Result, problem_of
 from ensemble_inv import Job
 from ensemble_inv.core.aquifer import Aquifer
 from ensemble_inv.core.streams import stream
-from ensemble_inv.job.checking import check_job
 from ensemble_inv.trials.scoring import Scorer
 
 DEFAULTS = {
@@ -23,7 +22,7 @@ DEFAULTS = {
 
 
 def invert(job: Job, name: str, budget: int, changes: dict) -> Result:
-    problem, settings = check_job(job), DEFAULTS | changes
+    problem, settings = problem_of(job), DEFAULTS | changes
     scorer, readings, grid = Scorer(problem), problem.observations, problem.grid
     codes, steps = problem.geology.codes, settings["assimilations"]
     levels = np.log([problem.facies.conductivities[code] for code in codes.tolist()])
@@ -49,7 +48,7 @@ def invert(job: Job, name: str, budget: int, changes: dict) -> Result:
         CovViaDiagonal(readings.sigma**2),
         forward,
         n_assimilations=steps,
-        inversion_type="exact_cholesky",
+        inversion_type="cholesky",
         cov_obs_inflation_factors=inflations * (1 / inflations).sum(),  # the inverses sum to 1
         C_DD_localization=taper(readings.x, readings.y),
         C_MD_localization=taper(*np.meshgrid(grid.centres("x"), grid.centres("y"))),

@@ -16,10 +16,9 @@ import numpy as np
 from popex import algorithm, isampl, utils
 from popex.popex_objects import CatParam, PoPEx, Problem
 
-from benchmarks.studies.peers.contest import Result
+from benchmarks.studies.peers.contest import Result, problem_of
 from ensemble_inv import Job
 from ensemble_inv.core.streams import stream
-from ensemble_inv.job.checking import check_job
 
 MEMBERS = 200
 DEFAULTS = {
@@ -31,7 +30,7 @@ DEFAULTS = {
 
 
 def invert(job: Job, name: str, budget: int, changes: dict) -> Result:
-    problem, settings = check_job(job), DEFAULTS | changes
+    problem, settings = problem_of(job), DEFAULTS | changes
     geology, seed = problem.geology, problem.seed
     physics, fields = problem.physics(geology.codes), {}
     categories = [[(code - 0.5, code + 0.5)] for code in geology.codes.tolist()]
