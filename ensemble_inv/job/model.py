@@ -61,6 +61,7 @@ class Job(Settings):
     method: AnyMethod
     reference: ReferenceTable | None = None
     synthetic: SyntheticSource | None = None
+    """Set only by a [trial](trial.md): a truth's data, in place of the values in the tables."""
     output: OutputTable = Field(default_factory=OutputTable)
     engine: EngineTable = Field(default_factory=EngineTable)
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)

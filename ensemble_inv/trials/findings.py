@@ -51,7 +51,8 @@ def _runs(table: pd.DataFrame, counts: dict[str, int], inputs: Inputs) -> Iterat
         sentence += "."
     yield sentence
     limit = FAR_FROM_FIT * inputs.likelihood.expected_misfit()
-    if inputs.observations.has_sigma.all() and (far := (table["median_misfit"] > limit).sum()):
+    far = int((table["median_misfit"] > limit).sum())
+    if far and inputs.observations.has_sigma.all():
         yield (
             f"In {counted(far, 'run')} the members were far from a fit, so the readings may hold "
             "more than the method drew from them."
@@ -92,7 +93,7 @@ def _intervals(table: pd.DataFrame, figures: Figures, inputs: Inputs) -> Iterato
             f"{figures['head_width'].value:.3g} wide, and the prior's "
             f"{figures['prior_head_width'].value:.3g}."
         )
-    if few := table["members"].between(1, FEW_MEMBERS - 1).sum():
+    if few := int(table["members"].between(1, FEW_MEMBERS - 1).sum()):
         yield f"{counted(few, 'run')} had under {FEW_MEMBERS} members: too few for a 90% interval."
     for key, label, prior in inputs.unknowns:
         held = table[f"{key}:coverage"].dropna()

@@ -188,9 +188,10 @@ def test_other_methods_are_scored(method, tmp_path, scripted):
 
 
 def test_layers_in_3d_are_scored(tmp_path, scripted):
+    sizes = {"lenses": {"length": 10, "width": 6, "thickness": 2}, "size": [40, 40, 6]}
     changes = {
         "grid.nz": 3,
-        "geology": {"training_image": {"lenses": {"length": 10, "width": 6, "thickness": 2}}},
+        "geology": {"training_image": sizes},
         "flow.well": [],
         "observations.0.file": readings().assign(z=1.5),
         "reference": None,
