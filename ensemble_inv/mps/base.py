@@ -14,9 +14,9 @@ from ensemble_inv.core.errors import InputError
 from ensemble_inv.mps import guidance
 from ensemble_inv.mps.guidance import Odds, Secondary
 from ensemble_inv.mps.lattice import UNKNOWN, Window, as_volume
-from ensemble_inv.mps.likeness import Likeness
 from ensemble_inv.mps.repair import Specks
 from ensemble_inv.mps.scales import continuity
+from ensemble_inv.mps.typicality import Typicality
 from ensemble_inv.mps.zones import (
     Trend,
     Zones,
@@ -101,7 +101,7 @@ class ImageSimulator(ABC):
                 self._map_shapes[f"trend[{'zyx'[axis]!r}]"] = positions.shape
         self._is_typical = False
         """Whether fields should have the proportions that crops of the image have."""
-        self._plans: dict[tuple[int, ...], tuple[Any, Likeness | None]] = {}
+        self._plans: dict[tuple[int, ...], tuple[Any, Typicality | None]] = {}
         if self._map_shapes:
             self.require_fit(next(iter(self._map_shapes.values())))
         if self._codes is None:
@@ -200,13 +200,13 @@ class ImageSimulator(ABC):
         values, wanted = self._volumes(field, unknown)
         if not wanted.any():
             return values.reshape(np.shape(field))
-        likeness = self._plan_and_likeness(values.shape)[1]
+        typicality = self._plan_and_typicality(values.shape)[1]
         before = values[wanted]
         is_step = isinstance(unknown, Window)
-        odds = self._odds if is_step else self._odds_for(values, wanted, likeness, rng)
+        odds = self._odds if is_step else self._odds_for(values, wanted, typicality, rng)
         drawn = self._draw(values, wanted, odds, rng)
-        if is_step and self._settings.repair and likeness is not None and (drawn != before).any():
-            drawn = drawn if self._is_accepted(values, wanted, drawn, likeness, rng) else before
+        if is_step and self._settings.repair and typicality is not None and (drawn != before).any():
+            drawn = drawn if self._is_accepted(values, wanted, drawn, typicality, rng) else before
         values[wanted] = drawn
         return values.reshape(np.shape(field))
 
@@ -215,7 +215,7 @@ class ImageSimulator(ABC):
         values: np.ndarray,
         unknown: np.ndarray,
         drawn: np.ndarray,
-        likeness: Likeness,
+        typicality: Typicality,
         rng: np.random.Generator,
     ) -> bool:
         assert self._codes is not None
@@ -226,7 +226,7 @@ class ImageSimulator(ABC):
         new[unknown] = as_indices(drawn, self._codes)
         if self._zones is not None:  # or a channel that runs up to such a zone would be a dead end
             old[self._borders] = new[self._borders] = UNKNOWN
-        return likeness.accepts(old, new, rng)
+        return typicality.accepts(old, new, rng)
 
     def _volumes(self, field: np.ndarray, unknown: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if np.ndim(field) not in (2, 3) or np.shape(field) != np.shape(unknown):
@@ -238,17 +238,17 @@ class ImageSimulator(ABC):
         return values, np.array(unknown, bool, order="C", ndmin=3)
 
     def _plan(self, shape: tuple[int, ...]) -> Any:
-        return self._plan_and_likeness(shape)[0]
+        return self._plan_and_typicality(shape)[0]
 
-    def _plan_and_likeness(self, shape: tuple[int, ...]) -> tuple[Any, Likeness | None]:
+    def _plan_and_typicality(self, shape: tuple[int, ...]) -> tuple[Any, Typicality | None]:
         if shape not in self._plans:
             self.require_fit(shape)
             with _PLANNING:  # or each thread of a worker would make its own
                 if shape not in self._plans:
-                    self._plans[shape] = self._make_plan(shape), self._make_likeness(shape)
+                    self._plans[shape] = self._make_plan(shape), self._make_typicality(shape)
         return self._plans[shape]
 
-    def _make_likeness(self, shape: tuple[int, ...]) -> Likeness | None:
+    def _make_typicality(self, shape: tuple[int, ...]) -> Typicality | None:
         if self._codes is None:
             return None
         images = [
@@ -258,7 +258,7 @@ class ImageSimulator(ABC):
             for own, box in zip(self._zone_images, self._boxes, strict=True)
         ]
         areas = [1] if self._zones is None else np.bincount(self._zones.ravel(), None, len(images))
-        return Likeness(images, areas, len(self._codes), shape, self._is_typical)
+        return Typicality(images, areas, len(self._codes), shape, self._is_typical)
 
     @property
     def _smallest_image(self) -> np.ndarray:
@@ -273,19 +273,19 @@ class ImageSimulator(ABC):
         self,
         values: np.ndarray,
         unknown: np.ndarray,
-        likeness: Likeness | None,
+        typicality: Typicality | None,
         rng: np.random.Generator,
     ) -> Odds:
         """A new field aims at the proportions of one crop of the image, so that fields differ as
         crops do. A part of a field aims at none: it cannot make up for the rest."""
-        if likeness is None or self._codes is None or not self._is_typical:
+        if typicality is None or self._codes is None or not self._is_typical:
             return self._odds
         drawn = np.count_nonzero(unknown)
         active = np.count_nonzero(unknown | (values >= min(0, int(self._codes[0]))))
         if drawn < guidance.NEW_FIELD * active:
             return self._odds
         return self._odds._replace(
-            target=likeness.draw_shares(rng), gain=likeness.gain, inertia=float(drawn)
+            target=typicality.draw_shares(rng), gain=typicality.gain, inertia=float(drawn)
         )
 
     def _known_indices(self, values: np.ndarray, unknown: np.ndarray) -> np.ndarray:

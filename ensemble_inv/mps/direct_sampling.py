@@ -111,7 +111,7 @@ class DirectSampling(ImageSimulator):
         """
         blank = as_volume(np.full(shape, np.nan), "The field")
         unknown, rng = np.ones(blank.shape, bool), np.random.default_rng(seed)
-        odds = self._odds_for(blank, unknown, self._plan_and_likeness(blank.shape)[1], rng)
+        odds = self._odds_for(blank, unknown, self._plan_and_typicality(blank.shape)[1], rng)
         sources = self._sample(blank, unknown, odds, rng, traced=True)[1]
         copied = np.array([self._copy(image, sources, blank.shape) for image in self._images])
         copied = copied.reshape(-1, *blank.shape)

@@ -55,7 +55,9 @@ class WindowChoice:
 
     def share(self, size: int) -> float:
         """The same for one size."""
-        return float(np.minimum(np.add(self.sizes[size], RIM), self._shape).prod() / len(self._cells))
+        return float(
+            np.minimum(np.add(self.sizes[size], RIM), self._shape).prod() / len(self._cells)
+        )
 
     def window(self, size: int, rng: np.random.Generator, around: int = -1) -> np.ndarray:
         """A box centred on any active cell; or one that comes near the cell `around`."""

@@ -121,7 +121,9 @@ class Repertoire:
         readings = self.physics.observations
         return np.unique(readings.cell[(readings.cell >= 0) & readings.fitted])
 
-    def _near_a_reading(self, boxes: WindowChoice, size: int, rng: np.random.Generator) -> np.ndarray:
+    def _near_a_reading(
+        self, boxes: WindowChoice, size: int, rng: np.random.Generator
+    ) -> np.ndarray:
         """Any reading, however it is fitted: to prefer the worse would bias the result."""
         return boxes.window(size, rng, int(rng.choice(self._read_cells)))
 

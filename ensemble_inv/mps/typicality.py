@@ -19,7 +19,7 @@ from ensemble_inv.mps.morphology import FIRST_RING, morphology, rings_for
 FREE_ENDS, FREE_SHARES = 1.5, 1.0
 """How many of the crops' standard deviations cost nothing."""
 ENDS_WEIGHT = 4.0
-GAIN_PER_SPREAD, LEAST_GAIN, MOST_GAIN = 1.5, 5.0, 60.0
+GAIN_PER_PRECISION, LEAST_GAIN, MOST_GAIN = 0.15, 2.0, 60.0
 LEAST_SHARE = 0.002
 FIELDS_REMEMBERED = 8
 
@@ -34,7 +34,7 @@ class _Rule(NamedTuple):
     weight: np.ndarray
 
 
-class Likeness:
+class Typicality:
     """What sites like the image have, on a grid of `shape`, and how far a field is from them.
 
     `images` hold facies indices, one for each zone, and `areas` are the zones' sizes. Unless
@@ -86,9 +86,10 @@ class Likeness:
 
     @property
     def gain(self) -> float:
-        """A pull on proportions that is felt when they stray by about their spread."""
-        steadiness = (self._mean / self._unit)[:, 0].min()
-        return float(np.clip(GAIN_PER_SPREAD * steadiness, LEAST_GAIN, MOST_GAIN))
+        """The less the crops' proportions vary, the harder the pull on them. A needless pull adds
+        bodies, since one that is begun cannot be taken back."""
+        precision = (self._mean / self._unit)[:, 0].min() ** 2
+        return float(np.clip(GAIN_PER_PRECISION * precision, LEAST_GAIN, MOST_GAIN))
 
     def penalty(self, indices: np.ndarray) -> float:
         """0 for a field like most crops. It is linear in the ends, so that one which the data
