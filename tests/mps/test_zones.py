@@ -106,7 +106,7 @@ def test_a_channel_may_end_at_a_zone_that_lacks_its_facies_but_not_before():
     straight = np.repeat(np.arange(100) % 15 < 5, 100).reshape(100, 100).astype(int)
     zones = (np.indices(SHAPE)[1] >= 36).astype(int)
     simulator = Multigrid(Zones([straight, np.full((9, 9), 2)], zones))
-    likeness, rng = simulator._plan_and_likeness((1, *SHAPE))[1], np.random.default_rng(0)
+    likeness, rng = simulator._plan_and_typicality((1, *SHAPE))[1], np.random.default_rng(0)
 
     def accepted(length):
         channel = np.zeros((1, *SHAPE), bool)

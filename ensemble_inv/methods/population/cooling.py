@@ -7,7 +7,7 @@ import numpy as np
 
 KEPT_SHARE = 0.7
 """The effective share of the members that one rise of the power leaves."""
-SLOWEST_GROWTH = 1.25
+SLOWEST_GROWTH = 1.2
 
 
 class Reweighting(NamedTuple):
@@ -23,9 +23,9 @@ def fastest_growth(readings: int) -> float:
 
     Members that share one layout of bodies differ too little to show how fast the posterior
     narrows, and would let the power leap. If half of the readings are felt, the misfit's standard
-    deviation is ``sqrt(readings) / power``; twice the rise that this allows is the limit.
+    deviation is ``sqrt(readings) / power``, and this rise keeps about half the effective size.
     """
-    return max(SLOWEST_GROWTH, 1 + 2.4 / math.sqrt(max(1, readings)))
+    return max(SLOWEST_GROWTH, 1 + 1.7 / math.sqrt(max(1, readings)))
 
 
 def reweigh(deviances: np.ndarray, power: float, growth: float = math.inf) -> Reweighting:

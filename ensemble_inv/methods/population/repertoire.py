@@ -103,7 +103,7 @@ class Repertoire:
                 (partial(self._near_a_reading, boxes, size), boxes.share(size))
                 for size in sizes[:-1]
             ]
-        long_windows = [
+        long_windows: list[tuple[DrawWindow, float]] = [
             (partial(strips.window, size), strips.share(size)) for size in range(len(strips.sizes))
         ]
         moves = []

@@ -27,6 +27,8 @@ RENEWAL = 0.5
 """The share of its cells that a member's moves at one temperature should change, all told."""
 SWEEPS_AT_ONE = 2
 """The last resampling leaves copies, which these steps draw apart."""
+MOST_SWEEPS_AT_ONE = 10
+"""For an island that does not fit yet."""
 MEMORY = 0.6
 """How much of what the moves have achieved, and of the unknowns' covariance, outlasts a step."""
 FIRST_TRIES = 20
@@ -61,6 +63,10 @@ class PopulationSampler:
     @cached_property
     def repertoire(self) -> Repertoire:
         return Repertoire(self.geology, self.physics)
+
+    @cached_property
+    def _expected_misfit(self) -> float:
+        return self.physics.likelihood.expected_misfit()
 
     def image_of(self, island: int) -> int:
         return island % len(self.geology.simulators)
@@ -118,7 +124,9 @@ class PopulationSampler:
         return Step(state, {"trace": trace}, failures, flow_runs)
 
     def progress(self, state: Island) -> float:
-        sweeps_left = SWEEPS_AT_ONE - state.sweeps_at_one
+        sweeps_left = max(0, SWEEPS_AT_ONE - state.sweeps_at_one)
+        if not sweeps_left and state.sweeps_at_one < MOST_SWEEPS_AT_ONE:
+            sweeps_left = int(np.median(state.members["misfit"]) > self._expected_misfit)
         left = sweeps_left + (state.steps_left if state.power < 1 else 0)
         return state.step / (state.step + left)
 
