@@ -1,12 +1,16 @@
 """Time and peak memory at ten times the cells, the image and the members, each in a new process."""
 
+import time
 from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.measure import Row, case, duration, run_job, run_python, timed
-from ensemble_inv import Grid
+from benchmarks.measure import Row, case, case_path, duration, run_job, run_python, timed
+from ensemble_inv import Grid, read_grid
 from ensemble_inv.flow import FlowModel
+from ensemble_inv.job.assembly import assemble
+from ensemble_inv.methods.moves.redraw import Redraw
+from ensemble_inv.methods.moves.windows import WindowChoice
 from ensemble_inv.mps import DirectSampling, Multigrid, channel_image
 from tests.jobs import SIDES
 
@@ -26,6 +30,26 @@ def flow_run(*shape: int) -> float:
     return timed(lambda: model.heads(conductivity * 2))
 
 
+def large_image(side: int) -> tuple[float, float]:
+    """Seconds from reading cases/laloy to its first member, and for a window with its flow run."""
+    job, started = case("laloy/job"), time.process_time()
+    if side < WHOLE_IMAGE:
+        corner = read_grid(case_path("laloy/job").with_name("image.png")).values[:, :side, :side]
+        job = job.changed({"geology.training_image": corner})
+    problem, rng = assemble(job), np.random.default_rng(0)
+    geology, physics = problem.geology, problem.physics(problem.geology.codes)
+    aquifer = physics.aquifer({"facies": geology.draw(rng)[0]}, 0)
+    first, windows = time.process_time() - started, WindowChoice(geology.active)
+    move = Redraw(geology, physics, lambda rng: windows.window(rng.integers(5), rng))
+    for count in (20, 400):  # the first loads the kernels
+        started = time.process_time()
+        for _ in range(count):
+            if proposal := move.propose(aquifer, rng):
+                aquifer = physics.evaluate(proposal.aquifer, "").solved.aquifer
+    return first, (time.process_time() - started) / count
+
+
+WHOLE_IMAGE = 2500
 PAIRS = {
     "Multiple grids, 250 x 250 to 790 x 790": (
         "member(Multigrid, (250, 250), {})",
@@ -74,6 +98,17 @@ def rows() -> Iterator[Row]:
         less, more = (float(usage.lines[-1][1]) for usage in (small, large))
         yield Row(
             work,
+            f"{duration(more)}, {large.own_mb:.0f} MB",
+            f"{duration(less)}, {small.own_mb:.0f} MB",
+            f"{more / less:.1f} times the time",
+            target,
+        )
+    script = "from benchmarks.scale import *; print(*large_image({}), sep='\\n')"
+    small, large = (run_python("-c", script.format(side)) for side in (500, WHOLE_IMAGE))
+    for work, line, target in [("to the first member", -2, "10 s; 600 MB"), ("a window", -1, "2")]:
+        less, more = (float(usage.lines[line][1]) for usage in (small, large))
+        yield Row(
+            f"laloy/job, image of 500 x 500 to 2500 x 2500: {work}",
             f"{duration(more)}, {large.own_mb:.0f} MB",
             f"{duration(less)}, {small.own_mb:.0f} MB",
             f"{more / less:.1f} times the time",

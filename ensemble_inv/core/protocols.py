@@ -18,7 +18,8 @@ class Simulator(Protocol):
     """Geology: fill the unknown cells of a field.
 
     A simulator may also have ``feather(window) -> mask``, which widens a boolean window to the
-    cells that it must redraw so as to leave no seam.
+    cells that it must redraw so as to leave no seam. Filling such a mask is a step of a chain, so
+    the simulator may turn its own draw down and return the field as it was.
     """
 
     def fill(self, field: np.ndarray, unknown: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -238,7 +238,7 @@ class GeologyTable(Settings):
     secondary: list[SecondaryTable] = Field(default_factory=list)
     soft: list[SoftTable] = Field(default_factory=list)
     proportions: bool | dict[int, PositiveFloat] = True
-    """Each code's share, as { 0 = 0.7, 1 = 0.3 }; true for the image's, false for no control."""
+    """Each code's share, as { 0 = 0.7, 1 = 0.3 }; true for a crop's, false for no control."""
     connected: list[Annotated[list[str], Field(min_length=2)] | ConnectedTable] = Field(
         default_factory=list
     )
