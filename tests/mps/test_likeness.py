@@ -71,11 +71,10 @@ def test_a_checkerboard_in_3d_stays_one():
 @pytest.mark.parametrize("kind", [Multigrid, DirectSampling])
 def test_only_a_feathered_window_can_depend_on_what_it_held(kind):
     """Or hiding a part of a true field, to test the simulator, would give the truth back."""
-    simulator, truth = kind(IMAGE), IMAGE[:, :60, :60]
-    window = np.zeros(truth.shape, bool)
+    simulator, window = kind(IMAGE), np.zeros((1, 60, 60), bool)
     window[:, 15:45, 15:45] = True
     feathered, kept = simulator.feather(window), 0
-    for seed in range(20):
+    for seed, truth in enumerate(metrics.crops(IMAGE, window.shape, 40)):
         plain, step, blanked = (
             simulator.fill(field, unknown, np.random.default_rng(seed))
             for field, unknown in [
@@ -87,7 +86,7 @@ def test_only_a_feathered_window_can_depend_on_what_it_held(kind):
         np.testing.assert_array_equal(plain, blanked)
         assert (step == truth).all() or (step == plain).all()
         kept += (step != plain).any()
-    assert 0 < kept < 20
+    assert 0 < kept < 40
 
 
 def test_sites_larger_than_the_image_vary_as_their_size_says():
