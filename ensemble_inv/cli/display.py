@@ -100,8 +100,10 @@ class Display:
 def print_findings(folder: RunFolder, shown_as: str, with_notes: bool = True) -> None:
     """What a finished run found, and where it is."""
     summary: dict[str, Any] = folder.summary()
-    for sentence in summary.get("verdict", []):
-        paragraph(sentence)
+    for number, sentence in enumerate(summary.get("verdict", [])):
+        paragraph(sentence.replace("extend DIR", command_line("extend", shown_as).split(" ", 1)[1]))
+        if number == 0 and "trustworthy" in summary:
+            print()  # the overall judgement stands alone
     for sentence in summary.get("warnings", []):
         paragraph(f"Warning: {sentence}", "  ")
     for sentence in summary.get("notes", []) if with_notes else ():

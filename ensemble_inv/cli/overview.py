@@ -148,6 +148,9 @@ def _work(problem: Problem, sweep: Mapping[str, list[Any]]) -> Lines:
             f"{unknown}; {size / 1e9:.1f} GB for each worker"
         ),
     )
+    if until := getattr(problem.job.method, "until", None):
+        key = problem.job.method.parts_key
+        yield "Then", f"more {key} until it is good enough, within {until.minutes:g} min in all"
     yield from (("Note", note) for note in dict.fromkeys(problem.notes))
 
 

@@ -13,6 +13,7 @@ from ensemble_inv.core.version import __version__
 from ensemble_inv.engine import publishing
 from ensemble_inv.engine.chains import ChainWork
 from ensemble_inv.engine.failures import LAST_STOP, FailureLog
+from ensemble_inv.engine.growing import Growth, grow_or_stop
 from ensemble_inv.engine.islands import IslandWork
 from ensemble_inv.engine.members import MemberWork
 from ensemble_inv.engine.pool import Pool
@@ -48,13 +49,14 @@ class Driver:
             Assignment,
             folder.url,
             folder.manifest["id"],
-            writer.claim.token,
+            f"{writer.claim.token}/{folder.manifest['revision']}",
             __version__,
             cloudpickle.dumps(objects),
         )
         self._told_compiling = self._told_waiting = self._checked = False
 
-    def drive(self) -> None:
+    def drive(self) -> Growth | None:
+        """Finish the run; or leave it unfinished, and return the extension that its job wants."""
         writer, method = self._writer, self._problem.method
         writer.files.remove(f"{FAILURES}/{LAST_STOP}")
         labels = publishing.Labels(self._problem, writer)
@@ -62,7 +64,12 @@ class Driver:
         for stage in method.stages(writer.results):
             self._run_stage(stage, earlier, labels)
             earlier.append(stage.name)
-        publishing.conclude(self._problem, writer, labels)
+        conclusion = method.conclude(writer.results)
+        writer.commit()  # brings the ledger's time up to date
+        growth = grow_or_stop(self._problem.job.method, conclusion, writer.ledger.seconds)
+        if growth is None:
+            publishing.publish(self._problem, writer, labels, conclusion)
+        return growth
 
     def _run_stage(self, stage: Stage, earlier: list[str], labels: publishing.Labels) -> None:
         writer, settings = self._writer, self._problem.job.engine

@@ -72,10 +72,9 @@ class Labels:
         self._writer.commit()
 
 
-def conclude(problem: Problem, writer: Writer, labels: Labels) -> None:
+def publish(problem: Problem, writer: Writer, labels: Labels, conclusion: Conclusion) -> None:
     """Store the conclusion, and only then mark the run as finished."""
     ledger = writer.ledger
-    conclusion = problem.method.conclude(writer.results)
     _compare_with_image(problem, writer, conclusion)
     tables = {record.group for record in ledger.tables.values() if record.store == ENSEMBLE}
     for group in ledger.whole.keys() - tables - {SETUP}:

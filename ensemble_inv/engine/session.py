@@ -113,7 +113,9 @@ class Session:
         integrity.forget(writer, damages)
         if self.retry_failed:
             retrying.forget_failed_members(writer, listener.say)
-        Driver(problem, self.objects, writer, pool, listener).drive()
+        while growth := Driver(problem, self.objects, writer, pool, listener).drive():
+            listener.say(growth.message)
+            problem = check_job(self._extended(folder, problem.job, growth.changes))
 
     def _extended(self, folder: RunFolder, job: Job, changes: Mapping[str, Any]) -> Job:
         extended = job.changed(changes)

@@ -39,6 +39,7 @@ class Assignment:
     url: str
     run_id: str
     driver: str
+    """Names the sitting and the job's revision. Workers build the job anew when it changes."""
     version: str
     objects: bytes
     """Functions and simulators passed in code."""

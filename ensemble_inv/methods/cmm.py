@@ -10,6 +10,7 @@ import xarray as xr
 
 from ensemble_inv.core.likelihood import Likelihood
 from ensemble_inv.methods.comparison import Comparison, MeasuredHeads, inner_cells
+from ensemble_inv.methods.fitness import judge_head_map, judge_misfit
 from ensemble_inv.methods.stages import (
     SPACE,
     Batch,
@@ -23,6 +24,7 @@ from ensemble_inv.methods.stages import (
     Step,
 )
 from ensemble_inv.methods.statistics import counted, root_mean_square
+from ensemble_inv.methods.verdict.judging import pronounce_unchecked
 
 TRACES = {
     "head_rmse": "Head RMSE",
@@ -144,12 +146,11 @@ class Cmm:
         )
         summary: dict[str, Any] = {name: float(values[-1]) for name, values in figures.items()}
         errors, done = figures["head_rmse"], len(log) - 1
-        summary |= {"iterations": done, "margin": self.margin, "fit": bool(errors[-1] < errors[0])}
+        summary |= {"iterations": done, "margin": self.margin}
         still_falling = errors[-1] < 0.98 * errors[-2]
         verdict = [
             f"In {counted(done, 'iteration')} the head error (RMSE) went from {errors[0]:.3g} to "
             f"{errors[-1]:.3g}. It {'is still' if still_falling else 'has stopped'} falling.",
-            "This is one estimate, with no uncertainty. For an ensemble, use method 'hybrid'.",
         ]
         if (held_out := self.likelihood.readings.held_out).any():
             misses = log.read("simulated")[-1] - self.likelihood.readings.value
@@ -160,6 +161,12 @@ class Cmm:
             )
         best = int(np.argmin(errors))
         warnings = [f"Iteration {best} fits better than the last. Use it, or lower method.damping."]
-        return Conclusion(
+        conclusion = Conclusion(
             {"history": history, "statistics": maps}, summary, verdict, warnings * (best < done)
         )
+        fit = judge_head_map(errors[-1], errors[0])
+        if self.likelihood.readings.fitted.any():
+            fit = judge_misfit(self.likelihood, log.read("misfit")[-1], log.read("misfit")[0])
+        remedy = "Raise method.iterations, or check the flow set-up and method.bounds."
+        pronounce_unchecked(conclusion, fit, remedy, "it is one estimate, with no uncertainty")
+        return conclusion

@@ -1,6 +1,4 @@
-"""How much an ensemble really holds: distinct members, R-hat and effective sample size."""
-
-from typing import NamedTuple
+"""A sample of an ensemble's cells, and how many of its members are really distinct."""
 
 import numpy as np
 
@@ -46,42 +44,3 @@ def count_distinct(sample: np.ndarray, prior: np.ndarray) -> int:
         if (distances[counted] > limit).all():
             counted.append(member)
     return len(counted)
-
-
-class Mixing(NamedTuple):
-    r_hat: float
-    effective_size: float
-
-
-def mixing(sample: np.ndarray, chains: np.ndarray) -> Mixing:
-    """Split R-hat, with variances pooled over the features, and the effective size by batch means.
-
-    Both are NaN if no chain has four members, or if nothing varies.
-    """
-    runs = [sample[chains == chain] for chain in np.unique(chains)]
-    halves = [half for run in runs if len(run) >= 4 for half in np.array_split(run, 2)]
-    if not halves or not sample.var(axis=0).any():
-        return Mixing(np.nan, np.nan)
-    length = len(halves) / sum(1 / len(half) for half in halves)
-    within = np.mean([half.var(axis=0, ddof=1).sum() for half in halves])
-    between = np.var([half.mean(axis=0) for half in halves], axis=0, ddof=1).sum()
-    total = within * (length - 1) / length + between
-    with np.errstate(divide="ignore"):
-        size = len(halves) * total / between
-        if len(runs) > 1:  # the halves of a chain that has not mixed are not two members
-            apart = np.var([run.mean(axis=0) for run in runs], axis=0, ddof=1).sum()
-            size = min(size, len(runs) * total / apart)
-        return Mixing(float(np.sqrt(total / within)), float(size))
-
-
-def agreement(sample: np.ndarray, groups: np.ndarray) -> Mixing:
-    """As `mixing`, for independent groups whose members are in no order. NaN for one group."""
-    parts = [sample[groups == group].astype(float) for group in np.unique(groups)]
-    parts = [part for part in parts if len(part) > 1]
-    if len(parts) < 2 or not np.ptp(sample, axis=0).any():
-        return Mixing(np.nan, np.nan)
-    within = np.mean([part.var(axis=0, ddof=1).sum() for part in parts])
-    between = np.var([part.mean(axis=0) for part in parts], axis=0, ddof=1).sum()
-    total = within * (1 - 1 / len(parts[0])) + between
-    with np.errstate(divide="ignore"):
-        return Mixing(float(np.sqrt(total / within)), float(len(parts) * total / between))

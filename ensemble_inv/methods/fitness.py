@@ -1,44 +1,125 @@
-"""Whether the members of a posterior fit the readings, and the sentence that says so."""
+"""Whether a result fits the readings within their errors. `fit` means this for every method."""
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from ensemble_inv.core.likelihood import Likelihood
 from ensemble_inv.methods.physics import Physics
 from ensemble_inv.methods.stages import Table
-from ensemble_inv.methods.statistics import root_mean_square
-from ensemble_inv.methods.validation import predict
+from ensemble_inv.methods.statistics import evenly_spaced, root_mean_square
+from ensemble_inv.methods.validation import MOST_MEMBERS, predict
 
 PLAINLY_WORSE = 6.6
 """The deviance by which a constant must beat the members: chi-square's at 1 %."""
+STRAY_CHANCE = 0.999
+"""A part is stuck if its median misfit is more than noise gives with this chance."""
 _Misses = dict[int, tuple[np.ndarray, np.ndarray]]
 """By table: its fitted readings, and the mean member's misses."""
 
 
-def fits(physics: Physics, members: Table, threshold: float) -> bool:
-    """An unknown error grows to cover any misfit, so the members must also beat a constant."""
-    if not np.nanmedian(members.read("misfit")) <= threshold:
-        return False
-    return _match_a_constant(_by_table(physics, members))
+class Fit(NamedTuple):
+    is_within_errors: bool
+    sentence: str
+    """With the figures."""
+    has_errors: bool = True
+    """False if the errors had to be assumed."""
+    stray_limit: float = np.inf
+    """The median misfit above which an island or a chain is stuck."""
+    fault: str = "it does not fit the readings within their errors"
+    """What to say if it does not fit."""
 
 
-def describe_fit(physics: Physics, members: Table, prior_misfit: float, threshold: float) -> str:
-    median = float(np.nanmedian(members.read("misfit")))
-    is_within = median <= threshold
-    if not is_within or not (tables := _by_table(physics, members)):
-        return (
-            f"The readings are {'' if is_within else 'not '}fitted within their errors: the median "
-            f"misfit is {median:.3g} (prior: {prior_misfit:.4g}), and noise alone explains up to "
-            f"{threshold:.3g}."
+def judge_members(
+    physics: Physics,
+    members: Table,
+    prior: Table,
+    threshold: float | None = None,
+    used: np.ndarray | None = None,
+) -> Fit:
+    """By the median member. `used` marks the readings that count, if not all fitted ones do.
+
+    An unknown error grows to cover any misfit, so there the members must also beat a constant.
+    """
+    likelihood, readings = physics.likelihood, physics.observations
+    if not len(readings):
+        return Fit(True, "There are no readings to fit.")
+    if used is None:
+        misfits = [table.read("misfit") for table in (members, prior)]
+    else:
+        likelihood = replace(
+            likelihood, readings=replace(readings, held_out=readings.held_out | ~used)
         )
+        misfits = [_rescored(likelihood, physics, table) for table in (members, prior)]
+    median, before = map(_median, misfits)
+    fit = judge_misfit(likelihood, median, before, threshold)
+    if not fit.is_within_errors or not (tables := _by_table(physics, members)):
+        return fit
     told = [
-        (f"in observations.{table}, " if len(physics.likelihood.errors) > 1 else "")
+        (f"in observations.{table}, " if len(likelihood.errors) > 1 else "")
         + f"the ensemble's mean misses them by {root_mean_square(misses):.3g} as a root mean "
         f"square, and their own standard deviation is {observed.std():.3g}"
         for table, (observed, misses) in tables.items()
     ]
     figures = "; ".join(told)
     if _match_a_constant(tables):
-        return f"The readings are fitted within the errors found for them: {figures}."
-    return f"The readings are not fitted, and their error has only grown to cover that: {figures}."
+        return fit._replace(
+            sentence=f"The readings are fitted within the errors found for them: {figures}."
+        )
+    return fit._replace(
+        is_within_errors=False,
+        sentence=f"The readings are not fitted: {figures}.",
+        fault="it does not fit the readings, whose error has only grown to cover that",
+    )
+
+
+def judge_misfit(
+    likelihood: Likelihood, misfit: float, before: float, threshold: float | None = None
+) -> Fit:
+    """`before` is the misfit that the method started from.
+
+    Where readings have no sigma, the user's `threshold` stands in for their errors. Without one
+    either, the error of 1 may be far too easy, so the misfit must also have fallen.
+    """
+    readings = likelihood.readings
+    has_errors = bool(readings.has_sigma[readings.fitted].all())
+    limit, stray_limit = likelihood.expected_misfit(), likelihood.expected_misfit(STRAY_CHANCE)
+    if has_errors:
+        is_fit, scale = misfit <= limit, "noise alone explains up to"
+    elif threshold is not None:
+        limit = stray_limit = threshold
+        is_fit, scale = misfit <= limit, "for want of sigmas, the threshold of a fit is"
+    else:
+        is_fit = misfit <= limit and misfit < before
+        scale = "for want of sigmas, a fit is one that has fallen, and is at most"
+    sentence = (
+        f"The readings are {'' if is_fit else 'not '}fitted: the typical misfit is {misfit:.3g} "
+        f"(at the start: {before:.4g}), and {scale} {limit:.3g}."
+    )
+    return Fit(bool(is_fit), sentence, has_errors, stray_limit)
+
+
+def judge_head_map(error: float, before: float) -> Fit:
+    """A map has no sigma, and is judged as readings without one are, by root mean squares."""
+    is_fit = bool(error <= 1 and error < before)
+    sentence = (
+        f"The heads differ from the map by {error:.3g} as a root mean square, and those of a "
+        f"uniform aquifer by {before:.3g}."
+    )
+    return Fit(is_fit, sentence, fault="it does not fit the head map")
+
+
+def _median(misfits: np.ndarray) -> float:
+    """Of the members that could be solved."""
+    solved = misfits[np.isfinite(misfits)]
+    return float(np.median(solved)) if len(solved) else np.inf
+
+
+def _rescored(likelihood: Likelihood, physics: Physics, members: Table) -> np.ndarray:
+    rows = evenly_spaced(np.arange(len(members)), MOST_MEMBERS)
+    pairs = zip(members.read("simulated", rows), physics.parameters_of(members, rows), strict=True)
+    return np.array([likelihood.score(*pair).misfit for pair in pairs])
 
 
 def _match_a_constant(tables: _Misses) -> bool:

@@ -14,6 +14,7 @@ from ensemble_inv.core.errors import ForwardError
 from ensemble_inv.core.streams import stream
 from ensemble_inv.methods import diversity
 from ensemble_inv.methods.comparison import Comparison, MeasuredHeads, inner_cells
+from ensemble_inv.methods.fitness import Fit, judge_head_map, judge_members
 from ensemble_inv.methods.geology import Geology
 from ensemble_inv.methods.members import evaluate_members, prior_stage, stack
 from ensemble_inv.methods.physics import Physics
@@ -31,6 +32,7 @@ from ensemble_inv.methods.stages import (
 )
 from ensemble_inv.methods.statistics import counted, describe_members, root_mean_square
 from ensemble_inv.methods.validation import validate
+from ensemble_inv.methods.verdict.judging import pronounce_unchecked
 from ensemble_inv.mps import Secondary, Zones
 
 TRACES = {
@@ -277,9 +279,8 @@ class Hybrid:
         verdict = [
             f"The head map guided {counted(self.members, 'member')}, of which "
             f"{summary['distinct_members']} are really distinct.",
-            f"Their heads differ from the map by {summary['head_rmse']:.3g} (RMSE), where the map "
-            f"spans {np.nanmax(self._head_map) - np.nanmin(self._head_map):.3g}. The hybrid places "
-            "bodies; it does not fit heads exactly.",
+            f"The map spans {np.nanmax(self._head_map) - np.nanmin(self._head_map):.3g}. The "
+            "hybrid places bodies; it does not fit heads exactly.",
         ]
         if "jaccard" in summary:
             verdict.append(
@@ -288,4 +289,13 @@ class Hybrid:
             )
         conclusion = Conclusion({"history": history, "statistics": maps}, summary, verdict)
         validate(conclusion, self.physics, members, results["prior"])
+        why = "the heads only guide the hybrid's members, so their spread is no uncertainty"
+        remedy = "For a closer fit, run method 'population' on readings."
+        pronounce_unchecked(conclusion, self._fit(results, summary["head_rmse"]), remedy, why)
         return conclusion
+
+    def _fit(self, results: Results, head_rmse: float) -> Fit:
+        if self.physics.observations.fitted.any():
+            return judge_members(self.physics, results["hybrid"], results["prior"])
+        uniform = self.comparison.needed_heads(self.comparison.start(), "a uniform aquifer")
+        return judge_head_map(head_rmse, root_mean_square(uniform - self._head_map))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ensemble_inv.core.unknowns import Unknown
 from ensemble_inv.methods.physics import Physics
-from ensemble_inv.methods.stages import Conclusion, Table
+from ensemble_inv.methods.stages import Conclusion, Doubt, Table
 
 QUANTILES = {"low": 0.05, "median": 0.5, "high": 0.95}
 EDGE = 0.05
@@ -37,6 +37,8 @@ def describe_parameters(
         )
         if side is not None:
             conclusion.warnings.append(_warning(unknown, side))
+            reason = f"the {unknown.label} is at the edge of its prior"
+            conclusion.doubts.append(Doubt("prior_edge", reason, "See the warnings on the priors."))
     conclusion.summary["parameters"] = figures
     if was_inverted:
         more = f"; and {len(told) - MOST_TOLD} more" if len(told) > MOST_TOLD else ""

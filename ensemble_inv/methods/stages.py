@@ -178,6 +178,20 @@ class IslandStage:
 Stage = MemberStage | ChainStage | IslandStage
 
 
+class Doubt(NamedTuple):
+    """A reason why a result is not trustworthy."""
+
+    name: str
+    """For scripts."""
+    reason: str
+    """A clause of the verdict's first sentence."""
+    advice: str
+    is_grave: bool = False
+    """Whether the result should not be used at all."""
+    wants_parts: bool = False
+    """Whether more islands or chains would remove it."""
+
+
 @dataclass
 class Conclusion:
     """What was found."""
@@ -190,6 +204,7 @@ class Conclusion:
     """Plain sentences: did it fit, did it converge."""
     warnings: list[str] = field(default_factory=list)
     """Plain sentences: what is wrong, and what to change."""
+    doubts: list[Doubt] = field(default_factory=list)
 
 
 class Cost(NamedTuple):

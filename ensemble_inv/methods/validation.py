@@ -8,7 +8,7 @@ import xarray as xr
 
 from ensemble_inv.core.observations import group_rows
 from ensemble_inv.methods.physics import Physics
-from ensemble_inv.methods.stages import Conclusion, Table
+from ensemble_inv.methods.stages import Conclusion, Doubt, Table
 from ensemble_inv.methods.statistics import counted, evenly_spaced, root_mean_square
 
 MOST_MEMBERS = 1000
@@ -61,6 +61,11 @@ def validate(conclusion: Conclusion, physics: Physics, members: Table, prior: Ta
             "The intervals miss too many held-out readings, so the ensemble is too sure. "
             "Allow for more error (sigma, shared_sigma), or make more numbers unknown."
         )
+        _doubt(conclusion, "held_out", "its intervals miss too many held-out readings")
+
+
+def _doubt(conclusion: Conclusion, name: str, reason: str) -> None:
+    conclusion.doubts.append(Doubt(name, reason, "Mend the readings' errors, as the warnings say."))
 
 
 def predict(physics: Physics, members: Table) -> xr.Dataset | None:
@@ -138,6 +143,7 @@ def _warn_of_lasting_errors(
                 f"{len(rows):,} readings were counted as independent, so the result is too sure. "
                 f"Set observations.{table}.correlation_time."
             )
+            _doubt(conclusion, "lasting_errors", "errors that last were counted as independent")
             return
 
 
@@ -172,3 +178,4 @@ def _warn_of_leaning_errors(
             f"readings of observations.{table} on average, which is more than independent shared "
             f"errors explain. Forecasts will have that bias. {fix}"
         )
+        _doubt(conclusion, "bias", f"it lies to one side of observations.{table}")

@@ -10,7 +10,7 @@ from ensemble_inv.report.bands import readings_and_bands
 from ensemble_inv.report.view import NothingToShow, RunView
 
 MOST_ROWS = 200
-_IN_OWN_TABLES = ("versions.", "parameters.", "likeness.", "forward_runs")
+_IN_OWN_TABLES = ("versions.", "parameters.", "likeness.", "comparisons.", "forward_runs")
 
 
 def tables_of(view: RunView, summary: dict[str, Any]) -> dict[str, pd.DataFrame]:
@@ -18,7 +18,7 @@ def tables_of(view: RunView, summary: dict[str, Any]) -> dict[str, pd.DataFrame]
     if view.folder.is_sweep:
         runs = sweep.results(view.folder)
         is_detail = runs.columns.str.contains(
-            r"^(?:proposals|proportions|likeness)\.|prior\.|by_kind\."
+            r"^(?:proposals|proportions|likeness|comparisons)\.|prior\.|by_kind\."
         )
         return {"Runs": runs.loc[:, ~is_detail]}
     flat = pd.json_normalize(summary).iloc[0].items() if summary else ()
@@ -28,6 +28,7 @@ def tables_of(view: RunView, summary: dict[str, Any]) -> dict[str, pd.DataFrame]
         if not isinstance(value, list) and not key.startswith(_IN_OWN_TABLES)
     ]
     return {
+        "Agreement": _comparisons(summary),
         "Unknown numbers": _parameters(summary),
         "Training images": _numbered(summary.get("images", []), "image"),
         "Readings": _readings(view),
@@ -67,6 +68,20 @@ def _spread(figures: dict[str, Any]) -> str:
 
 def _numbered(rows: list[dict[str, Any]], name: str) -> pd.DataFrame:
     return pd.DataFrame(rows).rename_axis(name).reset_index()
+
+
+def _comparisons(summary: dict[str, Any]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "compared": kind,
+            "worst": own["worst"],
+            "R-hat": own["r_hat"],
+            "passes up to": own["limit"],
+            "disagree": "yes" if own["differs"] else "no",
+            "independent members": own["effective_size"],
+        }
+        for kind, own in summary.get("comparisons", {}).items()
+    )
 
 
 def _parameters(summary: dict[str, Any]) -> pd.DataFrame:

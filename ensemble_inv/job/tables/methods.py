@@ -11,6 +11,18 @@ from ensemble_inv.job.tables.sources import GridSource
 from ensemble_inv.methods.bmw.settings import BmwSettings
 from ensemble_inv.methods.enpat.settings import EnpatSettings
 from ensemble_inv.methods.population.settings import PopulationSettings
+from ensemble_inv.methods.verdict.comparing import ENOUGH
+
+
+class UntilTable(Settings):
+    """Add islands or chains until the result is [good enough](verdict.md)."""
+
+    minutes: float = Field(gt=0, allow_inf_nan=False)
+    """The time for the whole run, over all its sittings. Work that would not fit is not begun."""
+    worth: int = Field(ENOUGH, ge=ENOUGH, le=1000)
+    """How many independent members the result must be worth."""
+    most: int = Field(1000, ge=1, le=10_000)
+    """The most islands or chains."""
 
 
 class MethodTable(Settings):
@@ -22,6 +34,8 @@ class MethodTable(Settings):
     """Keys that `extend` may raise: what is stored is then the start of the longer run."""
     takes_new_readings: ClassVar[bool] = False
     """Whether `extend` may replace the observation tables. Stage versions say what is kept."""
+    parts_key: ClassVar[str] = ""
+    """The key that counts its independent parts, which `until` raises."""
 
 
 class PriorTable(MethodTable):
@@ -65,16 +79,20 @@ class BmwTable(BmwSettings, MethodTable):
     """A field that every chain starts from. By default each draws its own."""
     proxy_function: FunctionSource | None = None
     """Your own proxy, as "file.py:name". Given a field, it returns False to reject it."""
+    until: UntilTable | None = None
 
-    extendable: ClassVar[frozenset[str]] = frozenset({"iterations", "chains", "stop"})
+    extendable: ClassVar[frozenset[str]] = frozenset({"iterations", "chains", "stop", "until"})
+    parts_key: ClassVar[str] = "chains"
 
 
 class PopulationTable(PopulationSettings, MethodTable):
     """Bring populations of aquifers from the prior to the posterior, in steps that adapt."""
 
     name: Literal["population"]
+    until: UntilTable | None = None
 
-    extendable: ClassVar[frozenset[str]] = frozenset({"islands"})
+    extendable: ClassVar[frozenset[str]] = frozenset({"islands", "until"})
+    parts_key: ClassVar[str] = "islands"
 
 
 class EnpatTable(EnpatSettings, MethodTable):

@@ -6,7 +6,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from ensemble_inv.methods.bmw import findings
+from ensemble_inv.methods.bmw import findings, judging
 from ensemble_inv.methods.bmw.sampler import BmwSampler
 from ensemble_inv.methods.bmw.state import BEST, best_of
 from ensemble_inv.methods.members import evaluate_members, prior_stage, stack, unstack
@@ -56,7 +56,7 @@ class Bmw:
             group="",
             version=version,
         )
-        suspects = self.suspects if findings.needs_diagnosis(sampler, results) else []
+        suspects = self.suspects if judging.needs_diagnosis(sampler, results) else []
         yield probe_stage(sampler.physics, sampler.seed, results["best"], suspects, version)
 
     def cost(self) -> Cost:

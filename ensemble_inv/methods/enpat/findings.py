@@ -8,9 +8,11 @@ import xarray as xr
 from ensemble_inv import metrics
 from ensemble_inv.methods import diversity
 from ensemble_inv.methods.enpat.plan import EnpatPlan
+from ensemble_inv.methods.fitness import judge_members
 from ensemble_inv.methods.stages import Conclusion, Results, Table
 from ensemble_inv.methods.statistics import counted, describe_members
 from ensemble_inv.methods.validation import validate
+from ensemble_inv.methods.verdict.judging import pronounce_unchecked
 
 TRACES = {
     "aae": "Average absolute error",
@@ -55,6 +57,10 @@ def conclude(method: EnpatPlan, results: Results) -> Conclusion:
     }
     conclusion = Conclusion({"history": history, "statistics": maps}, summary, *_judge(summary))
     validate(conclusion, method.physics, results["posterior"], results["prior"])
+    fit = judge_members(method.physics, results["posterior"], results["prior"], used=used)
+    remedy = "For a closer fit, run method 'population'."
+    why = "EnPAT's members all shape each other, so nothing independent has checked its spread"
+    pronounce_unchecked(conclusion, fit, remedy, why)
     return conclusion
 
 

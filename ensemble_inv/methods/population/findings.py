@@ -6,15 +6,17 @@ import numpy as np
 import xarray as xr
 
 from ensemble_inv.methods import diversity
-from ensemble_inv.methods.fitness import describe_fit, fits
+from ensemble_inv.methods.fitness import judge_members
 from ensemble_inv.methods.learnt import describe_parameters
 from ensemble_inv.methods.physics import Physics
 from ensemble_inv.methods.population.pooling import Evidence
 from ensemble_inv.methods.population.sampler import PopulationSampler
 from ensemble_inv.methods.probes import Suspect, diagnose
-from ensemble_inv.methods.stages import Conclusion, Results, Table
-from ensemble_inv.methods.statistics import counted, describe_members, describe_prior
+from ensemble_inv.methods.stages import Conclusion, Doubt, Results, Table
+from ensemble_inv.methods.statistics import describe_members, describe_prior
 from ensemble_inv.methods.validation import validate
+from ensemble_inv.methods.verdict.agreement import Parts, measure_agreement
+from ensemble_inv.methods.verdict.judging import doubt_strays, pronounce
 
 TRACES = {
     "power": "Power of the likelihood",
@@ -25,15 +27,7 @@ TRACES = {
     "flow_runs": "Flow runs",
 }
 """The titles of the figures in the group 'history'."""
-AGREED = 1.2
-"""The R-hat under which islands agree. They then differ by under two thirds of their own spread."""
 SURE = 0.95
-
-
-def is_fitted(physics: Physics, members: Table) -> bool:
-    if not len(physics.observations):
-        return True
-    return fits(physics, members, physics.likelihood.expected_misfit())
 
 
 def conclude(
@@ -49,19 +43,38 @@ def conclude(
     summary["islands"] = _island_figures(sampler, results["islands"])
     history = trace_history(results["islands/trace"])
     conclusion = Conclusion({"history": history, "statistics": maps}, summary)
-    _judge_fit(conclusion, physics, members)
-    if not summary["fit"]:
+    samples = [diversity.sample_of(table, geology)[1] for table in (members, results["prior"])]
+    summary["distinct_members"] = diversity.count_distinct(*samples)
+    fit, parts = (
+        judge_members(physics, members, results["prior"]),
+        _parts(sampler, members, evidence),
+    )
+    more_moves = f"again with method.moves = {3 * sampler.settings.moves}."
+    if not fit.is_within_errors:
         diagnose(conclusion, physics, members, results, suspects)
-        conclusion.warnings.append(
-            "If the set-up is right, the islands have not found the aquifers that fit: run again "
-            f"with method.moves = {3 * sampler.settings.moves}."
-        )
     was_inverted = len(physics.observations) > 0 or _has_measurements(physics, members)
+    if len(physics.observations):
+        doubt_strays(conclusion, fit, parts, members.read("misfit"), f"Run {more_moves}")
+    elif was_inverted:
+        conclusion.verdict.append("Only the measured conductivities have shaped the members.")
+    else:
+        conclusion.verdict.append("The members are those of the prior.")
     describe_parameters(conclusion, physics, members, was_inverted)
     validate(conclusion, physics, members, results["prior"])
     _judge_images(conclusion, sampler, evidence)
-    _judge_agreement(conclusion, sampler, results, evidence)
+    remedy = (
+        "If the set-up is right, the islands have not found the aquifers that fit: run "
+        + more_moves
+    )
+    pronounce(conclusion, fit, parts, measure_agreement(members, parts, geology, physics), remedy)
     return conclusion
+
+
+def _parts(sampler: PopulationSampler, members: Table, evidence: Evidence) -> Parts:
+    """Islands of different images need not agree, so only the likeliest image's are compared."""
+    islands = members.read("island")
+    is_compared = islands % len(evidence.probability) == evidence.probability.argmax()
+    return Parts("island", sampler.settings.islands, np.where(is_compared, islands, -1))
 
 
 def trace_history(trace: Table) -> xr.Dataset:
@@ -94,26 +107,6 @@ def _has_measurements(physics: Physics, members: Table) -> bool:
     return bool(physics.properties.deviance(physics.parameters_of(members, np.arange(1))[0]))
 
 
-def _judge_fit(conclusion: Conclusion, physics: Physics, members: Table) -> None:
-    summary, readings = conclusion.summary, physics.observations
-    summary["fit"] = is_fitted(physics, members)
-    if not len(readings):
-        conclusion.verdict.append(
-            "There are no readings, so only the measured conductivities have shaped the members."
-            if _has_measurements(physics, members)
-            else "There are no readings, so the members are those of the prior."
-        )
-        return
-    prior = summary["prior"].get("median_misfit", np.nan)
-    threshold = physics.likelihood.expected_misfit()
-    conclusion.verdict.append(describe_fit(physics, members, prior, threshold))
-    if not readings.has_sigma[readings.fitted].all():
-        conclusion.warnings.append(
-            "Some readings have no sigma, so their error was taken to be 1. Give a sigma, or a "
-            "prior for it."
-        )
-
-
 def _judge_images(conclusion: Conclusion, sampler: PopulationSampler, evidence: Evidence) -> None:
     weights, summary = sampler.geology.weights, conclusion.summary
     total = np.logaddexp.reduce(evidence.log_evidence + np.log(weights))
@@ -134,45 +127,5 @@ def _judge_images(conclusion: Conclusion, sampler: PopulationSampler, evidence: 
         f"in those shares: {'; '.join(told)}."
     )
     if evidence.probability.max() < SURE and not (evidence.error < 1).all():
-        conclusion.warnings.append(
-            "The islands differ too much on the evidence to rank the images. Add islands."
-        )
-
-
-def _judge_agreement(
-    conclusion: Conclusion, sampler: PopulationSampler, results: Results, evidence: Evidence
-) -> None:
-    """Islands of different images need not agree, so only the likeliest image's are compared."""
-    summary, members, physics = conclusion.summary, results["posterior"], sampler.physics
-    rows, fields = diversity.sample_of(members, sampler.geology)
-    prior = diversity.sample_of(results["prior"], sampler.geology)[1]
-    summary["distinct_members"] = diversity.count_distinct(fields, prior)
-    islands = members.read("island")[rows]
-    own = islands % len(evidence.probability) == evidence.probability.argmax()
-    samples = {"the field": fields}
-    for at, unknown in enumerate(physics.unknowns):
-        values = members.read("parameters")[rows, at].tolist()
-        samples[f"the {unknown.label}"] = np.array([[unknown.prior.coordinate(v)] for v in values])
-    found = {
-        what: diversity.agreement(sample[own], islands[own]) for what, sample in samples.items()
-    }
-    found = {what: one for what, one in found.items() if not np.isnan(one.r_hat)}
-    if not found:
-        summary["converged"] = False
-        conclusion.verdict.append("One island cannot show what it has missed.")
-        conclusion.warnings.append("Add islands, with 'ensemble-inv extend' and method.islands.")
-        return
-    worst = max(found, key=lambda what: found[what].r_hat)
-    r_hat, size = found[worst].r_hat, min(found[worst].effective_size, len(members))
-    summary |= {"r_hat": r_hat, "effective_sample_size": size, "converged": r_hat < AGREED}
-    count = sampler.settings.islands
-    conclusion.verdict.append(
-        f"The {count} islands {'agree' if r_hat < AGREED else 'disagree'}. They differ most on "
-        f"{worst} (R-hat {r_hat:.2f}; under {AGREED} is good), on which the {len(members)} members "
-        f"are worth about {counted(round(size), 'independent one')}."
-    )
-    if r_hat >= AGREED:
-        conclusion.warnings.append(
-            "Each island has seen only part of what fits, so together they may still understate "
-            f"the uncertainty. Add more: ensemble-inv extend DIR --set method.islands={4 * count}."
-        )
+        reason = "the islands differ too much on the evidence to rank the training images"
+        conclusion.doubts.append(Doubt("images", reason, "Add islands.", wants_parts=True))

@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from ensemble_inv.methods.fitness import judge_members
 from ensemble_inv.methods.members import evaluate_members, prior_stage, unstack
 from ensemble_inv.methods.moves.windows import WindowChoice
 from ensemble_inv.methods.population import findings, pooling
@@ -51,7 +52,8 @@ class Population:
             version=version,
         )
         members = results["posterior"]
-        suspects = [] if findings.is_fitted(physics, members) else self.suspects
+        fit = judge_members(physics, members, results["prior"])
+        suspects = [] if fit.is_within_errors else self.suspects
         yield probe_stage(physics, sampler.seed, members, suspects, version)
 
     def conclude(self, results: Results) -> Conclusion:

@@ -1,0 +1,50 @@
+"""For `method.until`: whether a run gets more islands or chains, or why it stops."""
+
+from typing import Any, NamedTuple
+
+from ensemble_inv.job.tables.methods import MethodTable, UntilTable
+from ensemble_inv.methods.stages import Conclusion
+from ensemble_inv.methods.statistics import counted
+from ensemble_inv.methods.verdict.judging import parts_wanted
+
+MOST_GROWTH = 3
+"""The factor of one round. What a few parts are worth is known only roughly."""
+
+
+class Growth(NamedTuple):
+    changes: dict[str, Any]
+    """As `extend` takes them."""
+    message: str
+
+
+def grow_or_stop(method: MethodTable, conclusion: Conclusion, seconds: float) -> Growth | None:
+    """`seconds` is the run's time so far. On stopping, the reason is added to the conclusion."""
+    until: UntilTable | None = getattr(method, "until", None)
+    if until is None:
+        return None
+    key, summary = method.parts_key, conclusion.summary
+    count, worth = getattr(method, key), summary["effective_sample_size"]
+    # The prior and the start-up are counted in, so this errs on the safe side.
+    affordable = int(count * 60 * until.minutes / max(seconds, 1e-3))
+    is_short = worth < until.worth or any(doubt.wants_parts for doubt in conclusion.doubts)
+    is_in_vain = any(doubt.is_grave and not doubt.wants_parts for doubt in conclusion.doubts)
+    if summary["trustworthy"] and not is_short:
+        reason, words = "good_enough", "it is good enough"
+    elif is_in_vain or not is_short:
+        reason, words = "other_doubts", f"more {key} would not mend what is wrong"
+    elif count >= until.most:
+        reason, words = "most", "method.until.most allows no more"
+    elif affordable <= count:
+        reason = "time"
+        words = f"one more would pass the time limit, method.until.minutes = {until.minutes:g}"
+    else:
+        wanted = parts_wanted(count, worth, until.worth) if worth < until.worth else 2 * count
+        wanted = min(wanted, MOST_GROWTH * count, until.most, affordable)
+        message = (
+            f"With {counted(count, key[:-1])}, the result is worth about "
+            f"{counted(int(worth), 'independent member')}. Going on to {wanted}."
+        )
+        return Growth({f"method.{key}": wanted}, message)
+    summary["until"] = {"stopped_by": reason, key: count}
+    conclusion.verdict.insert(1, f"The run stopped at {counted(count, key[:-1])}, because {words}.")
+    return None
