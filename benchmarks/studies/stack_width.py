@@ -16,7 +16,7 @@ from tests.serial import run_serially
 CELLS, VARIANCE, LENGTH, SIGMA = np.arange(0, 24, 3), 0.2, 1.0, 0.15
 
 
-def stack_over_posterior(repeats: int, seed: int, chains: int = 4, iterations: int = 800) -> float:
+def stack_over_posterior(repeats: int, seed: int, chains: int = 3, iterations: int = 600) -> float:
     """The ratio of their variances in the cells that are read; NaN if the stack is empty."""
     points = np.indices((4, 6)).reshape(2, -1).T[CELLS]
     prior = VARIANCE * np.exp(-np.linalg.norm(points[:, None] - points, axis=-1) / LENGTH)
@@ -50,5 +50,5 @@ def stack_over_posterior(repeats: int, seed: int, chains: int = 4, iterations: i
 
 if __name__ == "__main__":
     for repeats in (1, 10, 100, 500):
-        ratios = [stack_over_posterior(repeats, seed) for seed in range(5)]
+        ratios = [stack_over_posterior(repeats, seed) for seed in range(4)]
         print(f"| {repeats * len(CELLS):,} | {np.nanmedian(ratios):.2f} |", np.round(ratios, 2))

@@ -8,6 +8,7 @@ from ensemble_inv import InputError, metrics
 from ensemble_inv.core.aquifer import Aquifer
 from ensemble_inv.job.checking import check_job
 from ensemble_inv.methods import diversity
+from ensemble_inv.methods.verdict.comparing import compare_whole
 from ensemble_inv.mps import channel_image
 from tests.jobs import IMAGE, TRUTH, small_job, solve
 from tests.methods import enumerable
@@ -186,9 +187,8 @@ def test_near_copies_do_not_pass_for_a_wide_ensemble():
     rng = np.random.default_rng(0)
     independent = (rng.random((200, 500)) < 0.3).astype("f4")
     copies = np.abs(independent[:4].repeat(50, axis=0) - (rng.random((200, 500)) < 0.01))
-    chains = np.arange(200) // 50
     assert [diversity.count_distinct(one, independent) for one in (independent, copies)] == [200, 4]
-    good, bad = (diversity.mixing(one, chains) for one in (independent, copies))
+    good, bad = (compare_whole(one, np.full(4, 50), "") for one in (independent, copies))
     assert good.r_hat < 1.02 < 2 < bad.r_hat
     assert bad.effective_size < 10 < 170 < good.effective_size
 

@@ -157,4 +157,5 @@ def test_islands_that_hardly_move_are_not_called_converged():
     conclusion = solve(small_job("population", changes))[2]
     assert not conclusion.summary["converged"]
     assert conclusion.summary["effective_sample_size"] < 12
-    assert any("understate" in warning for warning in conclusion.warnings)
+    assert any("understate" in sentence for sentence in conclusion.verdict)
+    assert not conclusion.summary["trustworthy"]

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
 from ensemble_inv.methods.bmw import findings, judging
 from ensemble_inv.methods.bmw.sampler import BmwSampler
+from ensemble_inv.methods.bmw.stacking import stacked_rows
 from ensemble_inv.methods.bmw.state import BEST, best_of
 from ensemble_inv.methods.members import evaluate_members, prior_stage, stack, unstack
 from ensemble_inv.methods.probes import Suspect, probe_stage
@@ -47,12 +48,12 @@ class Bmw:
             group="best",
             version=version,
         )
-        order = cache(lambda: np.argsort(log.read("chain"), kind="stable") if log else np.arange(0))
+        rows = stacked_rows(sampler, log)
         yield MemberStage(
             "stack",
             "Gathering the stack",
-            len(log or ()),
-            lambda members: self._stack(states, log, order()[members], members),
+            len(rows),
+            lambda members: self._stack(states, log, rows[members], members),
             group="",
             version=version,
         )

@@ -86,6 +86,11 @@ class BmwSampler:
     def threshold(self) -> float:
         return self._thermostat.threshold
 
+    @property
+    def settles(self) -> bool:
+        """Whether an annealed chain that fits goes on at the posterior's temperature."""
+        return bool(self._thermostat.roaming) and self.settings.cooling is None
+
     @cached_property
     def windows(self) -> WindowChoice:
         active, weights = self.geology.active, getattr(self.settings.window, "weights", None)

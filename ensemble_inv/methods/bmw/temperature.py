@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from ensemble_inv.core.likelihood import Likelihood
 from ensemble_inv.methods.bmw.settings import BmwSettings
+from ensemble_inv.methods.moves.base import POSTERIOR
 
 RELATIVE = 0.6
 """At temperature T, n readings settle at a misfit of n T / 2. Below 2 here, it keeps falling."""
@@ -21,7 +22,11 @@ class Thermostat:
     threshold: float
     """The misfit under which an aquifer fits."""
     floor: float
-    """The coldest that an adapting chain gets: there it roams among fields that fit."""
+    """The coldest that an adapting chain gets."""
+    roaming: float
+    """The temperature of an annealed chain that fits, or 0 to leave that to `floor`."""
+    noise: float
+    """The part of the misfit that no aquifer can remove, and that must not heat a chain."""
 
     @classmethod
     def of(cls, settings: BmwSettings, likelihood: Likelihood) -> "Thermostat":
@@ -30,7 +35,13 @@ class Thermostat:
         knows_enough = settings.stack_threshold is not None or fitted.has_sigma.all()
         count = len(fitted)
         floor = threshold / max(count, 4) if knows_enough else 0.0
-        return cls(settings, min(count, MOST_READINGS), threshold, floor)
+        roaming = noise = 0.0
+        if fitted.has_sigma.all() and not settings.stack_threshold and not settings.sampling:
+            # The threshold's slack grows with the number of readings, and the posterior's spread
+            # does not. So the errors set the stack's width, and the threshold only admits to it.
+            roaming = POSTERIOR
+            noise = fitted.weight.sum() * max(0.0, 1 - MOST_READINGS / max(count, 1))
+        return cls(settings, min(count, MOST_READINGS), threshold, floor, roaming, float(noise))
 
     def fits(self, misfit: float) -> bool:
         """Whether a chain has only to roam, and no longer to descend."""
@@ -45,6 +56,8 @@ class Thermostat:
             )
         if sampling is not None and 2 * iteration > sampling.burn_in:
             return rung
+        if self.roaming and self.fits(misfit):
+            return self.roaming
         reheating = min(2 ** min(stalled / PATIENCE, 10), MOST_REHEATING)
-        following = RELATIVE * reheating * misfit / self.readings
+        following = RELATIVE * reheating * (misfit - self.noise) / self.readings
         return max(following, self.floor if sampling is None else rung)

@@ -21,6 +21,8 @@ class Variances(NamedTuple):
 
     within: np.ndarray
     between: np.ndarray
+    offsets: np.ndarray
+    """What of `between` is the parts' own, and not chance. As an estimate it can be negative."""
     sizes: np.ndarray
 
     @classmethod
@@ -33,13 +35,17 @@ class Variances(NamedTuple):
         means = membership @ values / sizes[:, None]
         squares = np.einsum("mq,mq->q", values, values) - sizes @ means**2
         within = squares.clip(0) / max(1, count - len(sizes))
-        return cls(within, means.var(axis=0, ddof=1), sizes)
+        # The one-way analysis of variance, for parts of any sizes.
+        among = sizes @ (means - sizes @ means / count) ** 2
+        offsets = (among - (len(sizes) - 1) * within) / (count - sizes @ sizes / count)
+        return cls(within, means.var(axis=0, ddof=1), offsets, sizes)
 
     def pooled(self) -> "Variances":
         """All the quantities as one, each counting by its variance."""
-        return Variances(
-            self.within.sum(keepdims=True), self.between.sum(keepdims=True), self.sizes
+        within, between, offsets = (
+            one.sum(keepdims=True) for one in (self.within, self.between, self.offsets)
         )
+        return Variances(within, between, offsets, self.sizes)
 
     def r_hat(self) -> np.ndarray:
         """The standard deviation of all members over that within a part; 1 if nothing varies."""
@@ -53,8 +59,7 @@ class Variances(NamedTuple):
         Each part is taken to have an offset of its own, which its members cannot average away. A
         part of near copies is so worth one member, and a large one outweighs the others.
         """
-        count = self.sizes.sum()
-        offsets = (self.between - self.within * np.mean(1 / self.sizes)).clip(0)
+        count, offsets = self.sizes.sum(), self.offsets.clip(0)
         of_mean = offsets * np.sum((self.sizes / count) ** 2) + self.within / count
         total = offsets + self.within
         return np.divide(total, of_mean, out=np.full_like(total, count), where=total > 1e-12)
