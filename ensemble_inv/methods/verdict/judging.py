@@ -78,7 +78,7 @@ def parts_wanted(count: int, effective_size: float, target: float = ENOUGH) -> i
 
 def _close(conclusion: Conclusion, fit: Fit, remedy: str, sentences: list[str]) -> None:
     doubts, summary = conclusion.doubts, conclusion.summary
-    if not fit.is_within_errors:
+    if not fit.is_within_errors and summary.get("members") != 0:
         if conclusion.warnings and "likely_cause" in summary:
             remedy = f"Check the set-up, as the warnings say. {remedy}"
         doubts.insert(0, Doubt("misfit", fit.fault, remedy, is_grave=True))
