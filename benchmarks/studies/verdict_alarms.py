@@ -9,7 +9,7 @@ from ensemble_inv.methods.verdict.comparing import Comparison, compare_each, com
 
 READINGS, CELLS, NUMBERS = 100, 1000, 3
 LAYOUTS = {(2, 100): 40, (4, 32): 40, (12, 8): 40, (200, 4): 6}
-"""By the number of parts and their size, how many sound ensembles are tried; half as many faulty."""
+"""By the number of parts and their size: the tries when sound. A fault gets half as many."""
 
 
 def compared(rng: np.random.Generator, parts: int, size: int, fault: str) -> list[Comparison]:

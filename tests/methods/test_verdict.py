@@ -51,19 +51,16 @@ def test_the_effective_size_tells_how_much_the_mean_varies(sizes, offset):
 
 
 def test_the_worst_of_many_readings_seldom_raises_a_false_alarm_and_finds_one_that_is_off():
-    rng, sizes, alarms, naive = np.random.default_rng(0), [8] * 4, 0, 0
-    for _ in range(15):
+    rng, sizes = np.random.default_rng(0), [8] * 4
+    sound = [each(rng.standard_normal((32, 100)), sizes) for _ in range(80)]
+    assert sum(one.differs for one in sound) <= 3  # one in a hundred is expected
+    assert all(one.r_hat > 1.1 for one in sound)  # so a fixed limit would not do
+    for _ in range(5):
         values = rng.standard_normal((32, 100))
-        alarms, naive = (
-            alarms + each(values, sizes).differs,
-            naive + (each(values, sizes).r_hat > 1.1),
-        )
         values[:16, 37] += 8
         assert (found := each(values, sizes)).differs
         assert found.worst == "37"
         assert found.effective_size < 8
-    assert alarms <= 1
-    assert naive == 15
 
 
 def test_ten_thousand_cells_raise_no_alarm_unless_members_are_copies():
