@@ -52,8 +52,8 @@ def test_the_effective_size_tells_how_much_the_mean_varies(sizes, offset):
 
 def test_the_worst_of_many_readings_seldom_raises_a_false_alarm_and_finds_one_that_is_off():
     rng, sizes = np.random.default_rng(0), [8] * 4
-    sound = [each(rng.standard_normal((32, 100)), sizes) for _ in range(80)]
-    assert sum(one.differs for one in sound) <= 3  # one in a hundred is expected
+    sound = [each(rng.standard_normal((32, 100)), sizes) for _ in range(200)]
+    assert sum(one.differs for one in sound) <= 7  # two are expected; eight, once in 1,000
     assert all(one.r_hat > 1.1 for one in sound)  # so a fixed limit would not do
     for _ in range(5):
         values = rng.standard_normal((32, 100))
