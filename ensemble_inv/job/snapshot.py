@@ -64,5 +64,7 @@ def load_job(folder: RunFolder, objects: dict[str, Any]) -> Job:
         )
     if (found := moved_program(tables)) is not None:
         tables["flow"]["program"] = found
+    if "defaults" not in folder.manifest and tables["method"]["name"] == "enpat":
+        tables["method"].setdefault("rule", "paper")  # a run ends by the rule that it began with
     origin = Origin(folder.inputs_folder())
     return job_from_tables(tables, origin, {key: objects[key] for key in needed})

@@ -93,6 +93,13 @@ class Geology:
             window = feather(window)
         return window & self.active & ~self.hard
 
+    def accepts(
+        self, old: np.ndarray, new: np.ndarray, image: int, rng: np.random.Generator
+    ) -> bool:
+        """Whether the simulator lets a field that was pieced together replace `old`."""
+        accepts = getattr(self.simulators[image], "accepts_change", None)
+        return accepts is None or bool(accepts(old, new, rng))
+
     def fill(
         self, field: np.ndarray, unknown: np.ndarray, image: int, rng: np.random.Generator
     ) -> np.ndarray:

@@ -210,6 +210,13 @@ class ImageSimulator(ABC):
         values[wanted] = drawn
         return values.reshape(np.shape(field))
 
+    def accepts_change(self, old: np.ndarray, new: np.ndarray, rng: np.random.Generator) -> bool:
+        """The check that `fill` makes of a window, for two whole ``(z, y, x)`` fields."""
+        likeness = self._plan_and_likeness(old.shape)[1]
+        if likeness is None or self._codes is None or not self._settings.repair:
+            return True
+        return likeness.accepts(as_indices(old, self._codes), as_indices(new, self._codes), rng)
+
     def _is_accepted(
         self,
         values: np.ndarray,

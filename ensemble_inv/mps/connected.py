@@ -79,6 +79,11 @@ class Connected:
             raise
         return self._simulator.fill(routed, rest, rng)
 
+    def accepts_change(self, old: np.ndarray, new: np.ndarray, rng: np.random.Generator) -> bool:
+        """As the wrapped simulator's, if `new` joins every group."""
+        accepts = getattr(self._simulator, "accepts_change", None)
+        return self.holds(new) and (accepts is None or bool(accepts(old, new, rng)))
+
     def route(
         self,
         field: np.ndarray,

@@ -87,6 +87,7 @@ def write_manifest(draft: Path, **content: Any) -> None:
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "version": __version__,
         "revision": 1,
+        "defaults": 2,  # release 0.1, whose defaults were others, wrote none
         "inputs": _checksums(draft),
     }
     if "job" in content:

@@ -96,7 +96,7 @@ class PopulationTable(PopulationSettings, MethodTable):
 
 
 class EnpatTable(EnpatSettings, MethodTable):
-    """Rebuild the ensemble from its own patterns, at each time that has readings."""
+    """Update the ensemble with its own patterns, at each time that has readings."""
 
     name: Literal["enpat"]
 

@@ -8,6 +8,7 @@ import xarray as xr
 from ensemble_inv import metrics
 from ensemble_inv.methods import diversity
 from ensemble_inv.methods.enpat.plan import EnpatPlan
+from ensemble_inv.methods.enpat.trust import add_trust
 from ensemble_inv.methods.fitness import judge_members
 from ensemble_inv.methods.stages import Conclusion, Results, Table
 from ensemble_inv.methods.statistics import counted, describe_members
@@ -56,6 +57,7 @@ def conclude(method: EnpatPlan, results: Results) -> Conclusion:
         "distinct_members": diversity.count_distinct(*samples),
     }
     conclusion = Conclusion({"history": history, "statistics": maps}, summary, *_judge(summary))
+    add_trust(conclusion, method, results)
     validate(conclusion, method.physics, results["posterior"], results["prior"])
     fit = judge_members(method.physics, results["posterior"], results["prior"], used=used)
     remedy = "For a closer fit, run method 'population'."

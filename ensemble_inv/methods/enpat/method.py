@@ -1,33 +1,24 @@
-"""The stages of EnPAT: at each reading time, forecast every member and then rebuild it."""
+"""The stages of EnPAT: draw the prior, update it at each reading time, and forecast with that."""
 
 import hashlib
-from collections.abc import Callable, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
-from ensemble_inv.core.errors import ForwardError
-from ensemble_inv.core.streams import stream
-from ensemble_inv.grid import mean_by_cell
 from ensemble_inv.methods.enpat import findings
-from ensemble_inv.methods.enpat.plan import Assimilation, EnpatPlan
-from ensemble_inv.methods.enpat.update import Update, resolution_of
+from ensemble_inv.methods.enpat.plan import EnpatPlan
 from ensemble_inv.methods.members import evaluate_members, prior_stage, unstack
-from ensemble_inv.methods.stages import (
-    SPACE,
-    Batch,
-    Conclusion,
-    Cost,
-    Failure,
-    MemberStage,
-    Results,
-    Stage,
-    Table,
-)
+from ensemble_inv.methods.stages import Batch, Conclusion, Cost, MemberStage, Results, Stage, Table
+
+RESULT_COLUMNS = ("facies", "value", "image", "noise", "ancestor")
 
 
-class Enpat(EnpatPlan):
+class Enpat(EnpatPlan, ABC):
+    """A subclass has the rule of the updates."""
+
     def stages(self, results: Results) -> Iterator[Stage]:
         readings, count, geology = self.physics.observations, self.settings.members, self.geology
         everything = _digest(
@@ -41,72 +32,41 @@ class Enpat(EnpatPlan):
         latest, version = "prior", ""
         for number, step in enumerate(self.steps, 1):
             # A step stays valid for as long as the readings up to it do.
-            used = (column[step.rows] for column in (readings.cell, readings.value, readings.sigma))
+            used = (column[step.rows] for column in self._deciding_columns())
             version = _digest(version, step.time, *used)
-            label, fields = f"Step {number} of {len(self.steps)}", results[latest]
-            yield MemberStage(
-                f"forecast-{number}",
-                f"{label}, forecasting",
-                count,
-                partial(self._forecast, fields, step),
-                dimensions={"forecast": SPACE},
-                version=version,
-            )
-            update = cache(partial(self._update, fields, results[f"forecast-{number}"], step))
+            for stage in self._step_stages(results, number, results[latest]):
+                label = f"Step {number} of {len(self.steps)}, {stage.label}"
+                yield replace(stage, label=label, version=version)
             latest = f"step-{number}"
-            rebuild = partial(self._rebuild, update, number)
-            yield MemberStage(
-                latest, f"{label}, matching", count, rebuild, f"step_{number}", version=version
-            )
-        last = results[latest]
         yield MemberStage(
             "posterior",
             "Forecasting with the result",
             count,
-            lambda members: evaluate_members(
-                unstack(last, members), members, self.physics, self.seed
-            ),
+            partial(self._evaluate, results[latest]),
             "",
             version=_digest(version, everything),
         )
 
-    def cost(self) -> Cost:
-        members, steps, active = self.settings.members, len(self.steps), self.geology.active
-        comparisons = members**2 * steps * int(active.sum())
-        seconds = comparisons * (9e-9 if len(active) > 1 else 3e-9)
-        return Cost(members * (2 + steps), members, seconds, 12 * members * int(active.sum()))
+    @abstractmethod
+    def _step_stages(self, results: Results, number: int, fields: Table) -> Iterator[MemberStage]:
+        """From the ensemble in `fields` to the table 'step-NUMBER'. Steps count from 1."""
+
+    @abstractmethod
+    def cost(self) -> Cost: ...
 
     def conclude(self, results: Results) -> Conclusion:
         return findings.conclude(self, results)
 
-    def _forecast(self, fields: Table, step: Assimilation, members: np.ndarray) -> Batch:
-        """From time zero, since a rebuilt member has no heads of its own."""
-        physics, model = self.physics, self.physics.head_model
-        is_drawdown = physics.observations.kind[step.rows[0]] == "drawdown"
-        heads, failures = np.full((len(members), *self.geology.active.shape), np.nan), []
-        for at, row in enumerate(unstack(fields, members, [self.geology.variable])):
-            aquifer = physics.aquifer(row, self.seed, members[at])
-            properties = physics.properties.properties(aquifer)
-            try:
-                forecast = model.heads_at(properties, step.time)
-                heads[at] = model.heads_at(properties, 0.0) - forecast if is_drawdown else forecast
-            except ForwardError as error:
-                failures.append(Failure(f"member {members[at]}", error.reason, error.listing))
-        return Batch({"forecast": heads.astype(np.float32)}, failures, len(members))
-
-    def _update(self, fields: Table, forecast: Table, step: Assimilation) -> Update:
+    def _deciding_columns(self) -> list[np.ndarray]:
+        """What an update knows of each reading."""
         readings = self.physics.observations
-        cells, values = mean_by_cell(readings.cell[step.rows], readings.value[step.rows])
-        ensemble = fields.read(self.geology.variable), forecast.read("forecast")
-        sigmas = readings.sigma[step.rows][readings.has_sigma[step.rows]]
-        resolution = resolution_of(readings.value[step.rows], sigmas)
-        return Update(self.settings, self.geology, *ensemble, cells, values, resolution)
+        return [readings.cell, readings.value, readings.sigma]
 
-    def _rebuild(self, update: Callable[[], Update], number: int, members: np.ndarray) -> Batch:
-        fields = [
-            update().member(stream(self.seed, "update", number, member)) for member in members
-        ]
-        return Batch({self.geology.variable: np.array(fields)})
+    def _evaluate(self, last: Table, members: np.ndarray) -> Batch:
+        rows = unstack(last, members, [name for name in RESULT_COLUMNS if name in last.columns])
+        batch = evaluate_members(rows, members, self.physics, self.seed)
+        batch.rows.pop("noise", None)  # the result has the conductivity that follows from it
+        return batch
 
 
 def _digest(*parts: object) -> str:

@@ -1,4 +1,4 @@
-"""One assimilation step: from an ensemble, its forecast and the readings to new members."""
+"""A step of the paper's rule: from an ensemble, its forecast and the readings to new members."""
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from ensemble_inv.mps.repair import Specks
 
 MOST_DIGITS = 6
 POOLED_VALUES = 200_000
+NONE_SOLVED = "No member could be solved, so there is nothing to match. See failures/."
 
 
 class Ranks:
@@ -74,9 +75,7 @@ class Update:
             self._specks = Specks(geology.images[0], geology.codes)
         solved = ~np.isnan(heads).all(axis=(1, 2, 3))
         if not solved.any():
-            raise RunError(
-                "No member could be solved, so there is nothing to match. See failures/."
-            )
+            raise RunError(NONE_SOLVED)
         head_ranks = Ranks(heads, resolution)
         codes = geology.codes
         encode = Ranks(fields).of if codes is None else lambda values: as_indices(values, codes)

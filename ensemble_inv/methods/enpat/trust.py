@@ -1,0 +1,65 @@
+"""Whether the ensemble's spread can be believed."""
+
+import numpy as np
+
+from ensemble_inv.methods.diversity import MOST_CELLS
+from ensemble_inv.methods.enpat.ancestry import effective_members
+from ensemble_inv.methods.enpat.plan import EnpatPlan
+from ensemble_inv.methods.stages import Conclusion, Results, Table
+
+LEAST_WORTH = 5
+"""The mean of n independent members errs by (n + 1) / (n - 1) times their variance: here 1.5."""
+
+
+def add_trust(conclusion: Conclusion, plan: EnpatPlan, results: Results) -> None:
+    """Add the rule, what the members are worth, and how closely the readings were matched."""
+    summary = conclusion.summary
+    summary["rule"] = plan.settings.rule
+    if plan.settings.rule == "paper":
+        conclusion.warnings.append(
+            "The paper's rule copies the few members that match best, so the ensemble is too sure, "
+            "and its map may be worse than the prior's. For an uncertainty that can be believed, "
+            'start a new run with method.rule = "checked".'
+        )
+        return
+    last = results[f"step-{len(plan.steps)}"]
+    worth, tolerance = _worth(plan, last), float(last.read("tolerance", slice(0, 1))[0])
+    summary |= {
+        "ancestors": len(np.unique(last.read("ancestor"))),
+        "effective_members": worth,
+        "tolerance": tolerance,
+    }
+    conclusion.verdict.append(
+        f"The members descend from {summary['ancestors']} of the prior's, and are worth about "
+        f"{worth:.0f} independent ones."
+    )
+    if tolerance > plan.settings.head_pattern.threshold:
+        conclusion.verdict.append(
+            f"The readings were matched to about {min(1.0, tolerance):.1%} of the prior's members "
+            "at each well, and not down to their errors, so they have more to tell. Raise "
+            "method.tries or method.members for a closer fit."
+        )
+    if worth < LEAST_WORTH and not summary["collapsed"]:
+        summary["collapsed"] = True
+        conclusion.warnings.append(
+            "The ensemble has collapsed onto a few ancestors, so it understates the uncertainty. "
+            "Raise method.members."
+        )
+
+
+def _worth(plan: EnpatPlan, members: Table) -> float:
+    geology = plan.geology
+    cells = np.random.default_rng(0).permutation(np.flatnonzero(geology.active))[:MOST_CELLS]
+
+    def at_cells(column: str) -> np.ndarray:
+        blocks = (block.reshape(len(block), -1)[:, cells] for block in members.blocks(column))
+        return np.concatenate(list(blocks))
+
+    origins = at_cells("origin")
+    if geology.is_uniform and "noise" in members.columns:
+        return effective_members(at_cells("noise"), origins)
+    values = at_cells(geology.variable)
+    if geology.codes is None:
+        return effective_members(values, origins)
+    indicators = np.hstack([values == code for code in geology.codes])
+    return effective_members(indicators, np.tile(origins, len(geology.codes)))
