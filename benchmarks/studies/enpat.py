@@ -98,6 +98,10 @@ if __name__ == "__main__":
     parser.add_argument("--members", type=int, default=500)
     parser.add_argument("--wells", type=int, default=4, help="4 as in the case, or a square")
     parser.add_argument("--noise", type=float, default=0.0, help="in metres, and given as sigma")
-    study = pd.DataFrame(map(scores, jobs(parser.parse_args()))).astype(float)
+    rows = []
+    for job in jobs(parser.parse_args()):
+        rows.append(scores(job))
+        print(*(f"{value:.3g}" for value in rows[-1].values()), flush=True)
+    study = pd.DataFrame(rows).astype(float)
     study.loc["mean"] = study.mean()
     print(study.T.to_string(float_format="{:.3g}".format))

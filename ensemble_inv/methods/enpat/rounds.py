@@ -23,6 +23,7 @@ COLUMNS = {
     "origin": SPACE,
     "noise": ("gaussian_field", *SPACE),
     "forecast": ("reading_so_far",),
+    "tolerance": ("reading_so_far",),
 }
 """The further axes of a round's columns."""
 AQUIFER_COLUMNS = ("facies", "value", "image", "noise")
@@ -76,12 +77,12 @@ class Round:
         self._columns = _starting_columns(plan, before)
         self._gaps = np.array([mismatch.gaps(own) for own in self._forecasts])
         least = plan.settings.head_pattern.threshold
-        self._tolerance, weights = tighten(mismatch, self._gaps, self._columns["mismatch"], least)
+        self._tolerances, weights = tighten(mismatch, self._gaps, tolerances_of(before), least)
         rng = stream(plan.seed, "parents", *index)
         self._parents = choose_parents(weights, self._columns["ancestor"], rng)
         # Donors lend what the readings have yet to tell. Once that is nothing, they would only
         # tell the same again.
-        donors = self._donors() if self._tolerance > least else None
+        donors = self._donors() if self._tolerances.max() > least else None
         self._patches = Patches(plan, mismatch.well_cells, donors)
 
     def members(self, members: np.ndarray) -> Batch:
@@ -97,7 +98,7 @@ class Round:
         """A copy of its parent after its tries, each kept or not by Metropolis' rule."""
         rng, parent = stream(self._plan.seed, "tries", *self._index, number), self._parents[number]
         member, forecast = self._member(parent), self._forecasts[parent]
-        mismatch = float(self._mismatch.total(self._gaps[parent], self._tolerance))
+        mismatch = float(self._mismatch.total(self._gaps[parent], self._tolerances))
         failures, flow_runs = [], 0
         for attempt in range(self._plan.settings.tries):
             proposal = self._patches.propose(member, rng)
@@ -110,11 +111,10 @@ class Round:
             if failure:
                 failures.append(failure)
                 continue
-            proposed = float(self._mismatch.total(self._mismatch.gaps(simulated), self._tolerance))
+            proposed = float(self._mismatch.total(self._mismatch.gaps(simulated), self._tolerances))
             if accepts(proposed - mismatch, 0.0, POSTERIOR, rng.random()):
                 member, forecast, mismatch = proposal, simulated, proposed
-        row = self._row(member) | {"forecast": forecast, "mismatch": np.float64(mismatch)}
-        return row, failures, flow_runs
+        return self._row(member) | {"forecast": forecast}, failures, flow_runs
 
     def _member(self, number: int) -> Member:
         columns, plan = self._columns, self._plan
@@ -128,7 +128,7 @@ class Round:
             self._plan.geology.variable: aquifer.field,
             "ancestor": np.int32(member.ancestor),
             "origin": member.origin,
-            "tolerance": np.float64(self._tolerance),
+            "tolerance": self._tolerances,
         }
         if "image" in self._columns:
             row["image"] = np.int16(aquifer.image)
@@ -139,8 +139,8 @@ class Round:
     def _donors(self) -> Donors:
         columns, count = self._columns, len(self._gaps)
         finer, now = (
-            self._mismatch.by_well(self._gaps, tolerance)
-            for tolerance in (self._tolerance / FINER, self._tolerance)
+            self._mismatch.by_well(self._gaps, tolerances)
+            for tolerances in (self._tolerances / FINER, self._tolerances)
         )
         return Donors(
             columns[self._plan.geology.variable],
@@ -152,6 +152,11 @@ class Round:
         )
 
 
+def tolerances_of(table: Table) -> np.ndarray:
+    """Of the readings that a round has used. The prior has used none."""
+    return table.read("tolerance", slice(0, 1))[0] if "tolerance" in table.columns else np.empty(0)
+
+
 def _mismatch_of(plan: EnpatPlan, rows: np.ndarray, prior: Table) -> Mismatch:
     """For the readings in `rows`, ranked among the prior's."""
     values = prior.read("simulated", slice(0, MOST_RANKED))[:, rows]
@@ -161,12 +166,12 @@ def _mismatch_of(plan: EnpatPlan, rows: np.ndarray, prior: Table) -> Mismatch:
 
 def _starting_columns(plan: EnpatPlan, table: Table) -> dict[str, np.ndarray]:
     """A round's own columns; or the prior's, whose members are their own ancestors."""
-    wanted = (*AQUIFER_COLUMNS, "ancestor", "origin", "mismatch")
+    wanted = (*AQUIFER_COLUMNS, "ancestor", "origin")
     columns = {name: table.read(name) for name in wanted if name in table.columns}
     if "ancestor" in columns:
         return columns
     numbers, fields = np.arange(len(table), dtype=np.int32), columns[plan.geology.variable]
-    columns["ancestor"], columns["mismatch"] = numbers, np.zeros(len(table))
+    columns["ancestor"] = numbers
     columns["origin"] = np.broadcast_to(numbers.reshape(-1, 1, 1, 1), fields.shape)
     if plan.physics.properties.noisy_means:
         rows = ({plan.geology.variable: field} for field in fields)

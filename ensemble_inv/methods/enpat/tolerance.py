@@ -4,10 +4,10 @@ For a reading with the residual r, the error sigma and the weight w, the mismatc
 
     w / (sigma^2 / r^2 + n tolerance^2 / u^2)
 
-where u is the share of prior members that lie between the two values, and n is the number of
-readings of that well. At a tolerance of 0 this is the misfit. Above it, ranks put all wells on one
-scale: a member whose pumping well sits in clay draws down by kilometres, and in metres that one
-reading would decide everything.
+where u is the share of prior members that lie between the two values, and the reading is the nth
+of its well. At a tolerance of 0 this is the misfit. Above it, ranks put all wells on one scale: a
+member whose pumping well sits in clay draws down by kilometres, and in metres that one reading
+would decide everything. A well's later readings mostly repeat its earlier ones, hence n.
 """
 
 import numpy as np
@@ -18,10 +18,12 @@ from ensemble_inv.methods.enpat.update import resolution_of
 KEPT_SHARE = 0.5
 """The effective share of the members that one fall of the tolerance leaves."""
 TOLERANCES = np.r_[0.0, 2 ** np.arange(-12, 4, 1 / 8)]
+UNUSED = 1e9
+"""The tolerance of a reading that has no say yet."""
 
 
 class Mismatch:
-    """Of some `readings`. `prior` holds the prior members' values, as ``(member, reading)``."""
+    """Of `readings` in order of time. `prior` has the prior's values, as ``(member, reading)``."""
 
     def __init__(self, readings: Observations, prior: np.ndarray, rng: np.random.Generator) -> None:
         self._observed, self._weights = readings.value, readings.weight
@@ -31,7 +33,10 @@ class Mismatch:
         self._prior = prior + self._sigmas * rng.standard_normal((len(prior), 1))
         self._observed_ranks = self._ranks(self._observed)
         self._wells, firsts = group_rows(readings.cell)
-        self._counts = np.bincount(self._wells)[self._wells]
+        self._ordinals = np.zeros(len(readings))
+        for well in range(len(firsts)):
+            is_own = self._wells == well
+            self._ordinals[is_own] = 1 + np.arange(is_own.sum())
         self.well_cells = readings.cell[firsts]
 
     def _ranks(self, values: np.ndarray) -> np.ndarray:
@@ -42,20 +47,22 @@ class Mismatch:
         between = np.abs(self._ranks(simulated) - self._observed_ranks)
         shares = (between + 1) / (len(self._prior) + 1)
         errors = (simulated - self._observed) / self._sigmas
-        return np.array([errors**2, shares**2 / self._counts])
+        return np.array([errors**2, shares**2 / self._ordinals])
 
-    def by_reading(self, gaps: np.ndarray, tolerance: float) -> np.ndarray:
+    def by_reading(self, gaps: np.ndarray, tolerances: np.ndarray) -> np.ndarray:
         """For the `gaps` of one member, or of several along a first axis."""
         in_errors, in_ranks = gaps[..., 0, :], gaps[..., 1, :]
-        return np.asarray(self._weights * in_errors / (1 + tolerance**2 * in_errors / in_ranks))
+        return np.asarray(self._weights * in_errors / (1 + tolerances**2 * in_errors / in_ranks))
 
-    def total(self, gaps: np.ndarray, tolerance: float) -> np.ndarray:
+    def total(self, gaps: np.ndarray, tolerances: np.ndarray) -> np.ndarray:
         """NaN for a member that could not be solved."""
-        return np.asarray(self.by_reading(gaps, tolerance).sum(axis=-1))
+        return np.asarray(self.by_reading(gaps, tolerances).sum(axis=-1))
 
-    def by_well(self, gaps: np.ndarray, tolerance: float) -> np.ndarray:
+    def by_well(self, gaps: np.ndarray, tolerances: np.ndarray) -> np.ndarray:
         """As ``(member, well)``, in the order of `well_cells`."""
-        return np.array([np.bincount(self._wells, own) for own in self.by_reading(gaps, tolerance)])
+        return np.array(
+            [np.bincount(self._wells, own) for own in self.by_reading(gaps, tolerances)]
+        )
 
 
 def weights_of(mismatches: np.ndarray) -> np.ndarray:
@@ -70,18 +77,19 @@ def effective_number(weights: np.ndarray) -> float:
 
 
 def tighten(
-    mismatch: Mismatch, gaps: np.ndarray, counted: np.ndarray, least: float
-) -> tuple[float, np.ndarray]:
-    """The least tolerance that leaves `KEPT_SHARE` of the members, and their weights at it.
+    mismatch: Mismatch, gaps: np.ndarray, earlier: np.ndarray, least: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each reading's tolerance, as low as leaves `KEPT_SHARE` of the members, and their weights.
 
-    `counted` is the mismatch by which each member has been chosen so far. Only the rest weighs
-    now, so that no reading counts twice. If none leaves that many, the one that leaves most.
+    `earlier` has the tolerances of the readings that the members were chosen by, which come first.
+    None rises, so no reading is forgotten. Only what their fall adds weighs, so none counts twice.
     """
-    wanted = KEPT_SHARE * np.isfinite(mismatch.total(gaps, 0.0)).sum()
-    tried = []
-    for tolerance in [least, *TOLERANCES[least < TOLERANCES].tolist()]:
-        weights = weights_of(mismatch.total(gaps, tolerance) - counted)
+    before = np.pad(earlier, (0, gaps.shape[-1] - len(earlier)), constant_values=UNUSED)
+    counted = mismatch.total(gaps, before)
+    wanted = KEPT_SHARE * np.isfinite(counted).sum()
+    for ceiling in [*TOLERANCES.clip(least), UNUSED]:
+        tolerances = np.minimum(before, ceiling)
+        weights = weights_of(mismatch.total(gaps, tolerances) - counted)
         if effective_number(weights) >= wanted:
-            return tolerance, weights
-        tried.append((tolerance, weights))
-    return max(tried, key=lambda pair: effective_number(pair[1]))
+            break
+    return tolerances, weights

@@ -5,6 +5,7 @@ import numpy as np
 from ensemble_inv.methods.diversity import MOST_CELLS
 from ensemble_inv.methods.enpat.ancestry import effective_members
 from ensemble_inv.methods.enpat.plan import EnpatPlan
+from ensemble_inv.methods.enpat.rounds import tolerances_of
 from ensemble_inv.methods.stages import Conclusion, Results, Table
 
 LEAST_WORTH = 5
@@ -23,7 +24,7 @@ def add_trust(conclusion: Conclusion, plan: EnpatPlan, results: Results) -> None
         )
         return
     last = results[f"step-{len(plan.steps)}"]
-    worth, tolerance = _worth(plan, last), float(last.read("tolerance", slice(0, 1))[0])
+    worth, tolerance = _worth(plan, last), float(tolerances_of(last).max())
     summary |= {
         "ancestors": len(np.unique(last.read("ancestor"))),
         "effective_members": worth,
