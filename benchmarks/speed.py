@@ -176,7 +176,7 @@ def bmw() -> Iterator[Row]:
 
 
 def enpat() -> Iterator[Row]:
-    problem = check_job(case("enpat/job"))
+    problem = check_job(case("enpat/job", {"method.rule": "paper"}))
     method, spsolve, rng = problem.method, peers.spsolve_for(problem), np.random.default_rng(0)
     fields = MemoryTable(stack([{"facies": problem.geology.draw(rng)[0]} for _ in range(500)]))
     forecast = MemoryTable(method._forecast(fields, method.steps[2], np.arange(500)).rows)
@@ -193,12 +193,14 @@ def enpat() -> Iterator[Row]:
 
     plainly()
     times = side_by_side(lambda: timed(lambda: update.member(rng), 30), lambda: timed(plainly, 2))
-    yield speed_row("enpat/job, updating a member", "a compiled scalar loop", times, "30")
+    yield speed_row(
+        "enpat/job by the paper's rule, updating a member", "a compiled scalar loop", times, "30"
+    )
     before = timed(spsolve, 500)
-    usage = run_job(case_path("enpat/job"), "--workers", 2)
+    usage = run_job(case_path("enpat/job"), "--set", "method.rule=paper", "--workers", 2)
     theirs = 7500 * (before + timed(spsolve, 500)) / 2
     yield speed_row(
-        "enpat/job, the whole command, two workers",
+        "The same, the whole command, two workers",
         "7,500 `spsolve` calls",
         (usage.seconds, theirs),
         "1",

@@ -16,8 +16,8 @@ KERNELS += [multifrontal._factor, multifrontal._substitute, search.rebuild]
 
 
 def rows() -> Iterator[Row]:
-    for method in ("enpat", "hybrid"):
-        solve(small_job(method))
+    solve(small_job("enpat", {"method.rule": "paper"}))
+    solve(small_job("hybrid"))
     for kernel in KERNELS:
         fresh = numba.njit(kernel.signatures[0], error_model="numpy")(
             kernel.py_func

@@ -21,7 +21,7 @@ FAULTS = ("worker", "all workers", "scheduler", "driver", "driver in a write", "
 LONGER = {
     "prior": {"method.members": 2500},
     "bmw": {"method.iterations": 2000},
-    "enpat": {"method.members": 400, "method.pilot_points": 700, "method.assimilate_until": 3.0},
+    "enpat": {"method.members": 150, "method.assimilate_until": 3.0},
     "hybrid": {"method.members": 150},
 }
 # The command, saving and reporting often enough for a short job.

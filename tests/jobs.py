@@ -41,7 +41,7 @@ METHODS = {
         "posterior": {"burn_in": 30, "thin": 4, "temperatures": 2},
     },
     "population": {"islands": 3, "members_per_island": 6, "moves": 3, "prior_members": 6},
-    "enpat": {"members": 40, "assimilate_until": 2.0},
+    "enpat": {"members": 20, "assimilate_until": 2.0},
     "cmm": {"iterations": 3},
     "hybrid": {"members": 4, "iterations": 2},
 }

@@ -98,10 +98,18 @@ def test_a_measured_pumping_test_is_predicted_from_the_others(case):
     assert figures["coverage"] >= 0.75
 
 
-def test_enpat_narrows_the_ensemble_and_forecasts(case):
-    summary = case("enpat/job")[2].summary
+def test_enpat_forecasts_and_is_no_surer_than_it_is_right(case):
+    problem, results, conclusion = case("enpat/job")
+    error, before = (
+        results[name].read("facies").mean(axis=0) - problem.reference
+        for name in ("posterior", "prior")
+    )
+    summary, brier = conclusion.summary, np.mean(error**2)
+    assert brier < 0.9 * np.mean(before**2)
+    assert brier < 1.25 * summary["aes"]
+    assert np.mean(np.abs(error) > 0.95) < 0.03
+    assert not summary["collapsed"]
     assert summary["aae"] <= 0.7 * summary["prior"]["aae"]
-    assert summary["aes"] <= 0.5 * summary["prior"]["aes"]
     assert summary["forecast_error"] < 0.5
     assert summary["bodies"] <= 6
 

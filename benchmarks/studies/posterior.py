@@ -25,7 +25,7 @@ METHODS = {
     },
     "anneal": {"chains": 8, "iterations": 600},
     "population": {"name": "population"},
-    "enpat": {"name": "enpat", "members": 500},
+    "enpat": {"name": "enpat", "rule": "paper", "members": 500},
 }
 
 

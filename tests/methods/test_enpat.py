@@ -1,3 +1,5 @@
+"""EnPAT by the paper's rule, and what both rules share."""
+
 import numpy as np
 import pytest
 
@@ -11,6 +13,7 @@ from ensemble_inv.mps.lattice import UNKNOWN
 from tests.jobs import IMAGE, TRUTH, WELLS, small_job, solve
 
 RADIUS = 4
+PAPER = {"method.rule": "paper"}
 
 
 def plain_scores(canvas, cell, place, is_pilot, library, rules, shape):
@@ -83,9 +86,10 @@ def test_every_cell_is_copied_from_a_best_candidate(shape, codes, threshold):
 
 
 def test_heads_bring_the_ensemble_nearer_the_truth_and_only_through_pilot_points():
-    changes = {"method.members": 200, "geology.hard_data": WELLS[1:2].assign(facies=0)}
+    changes = PAPER | {"method.members": 200, "geology.hard_data": WELLS[1:2].assign(facies=0)}
     problem, results, conclusion = solve(small_job("enpat", changes))
     summary, hard = conclusion.summary, problem.geology.hard
+    assert any("too sure" in line for line in conclusion.warnings)
     assert summary["forecast_error"] < 0.7 * summary["prior"]["forecast_error"]
     assert summary["aae"] == pytest.approx(
         np.abs(results["posterior"].read("facies") - TRUTH).mean()
@@ -96,15 +100,19 @@ def test_heads_bring_the_ensemble_nearer_the_truth_and_only_through_pilot_points
     assert blind["forecast_error"] > 1.4 * summary["forecast_error"]
 
 
-def test_continuous_conductivity_is_updated_too():
+@pytest.mark.parametrize(("rule", "members"), [("paper", 60), ("checked", 16)])
+def test_continuous_conductivity_is_updated_too(rule, members):
     image = IMAGE * 2 - 1 + np.random.default_rng(0).normal(0, 0.05, IMAGE.shape)
     changes = {
         "geology": {"training_image": image},
         "facies": [],
         "flow.field": "log10_conductivity",
+        "method.rule": rule,
     }
     _, results, conclusion = solve(
-        small_job("enpat", changes | {"reference.facies": TRUTH * 2 - 1.0, "method.members": 60})
+        small_job(
+            "enpat", changes | {"reference.facies": TRUTH * 2 - 1.0, "method.members": members}
+        )
     )
     assert np.isin(results["posterior"].read("value"), image).all()
     assert (
@@ -115,5 +123,6 @@ def test_continuous_conductivity_is_updated_too():
 
 def test_a_collapsed_ensemble_is_a_warning():
     changes = {"method.members": 3, "method.pilot_points": 720, "method.assimilate_until": None}
+    changes |= PAPER
     changes |= {f"method.{part}_pattern.neighbours": 60 for part in ("facies", "head")}
     assert "collapsed" in solve(small_job("enpat", changes))[2].warnings[0]

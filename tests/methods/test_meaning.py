@@ -16,7 +16,7 @@ VARIOGRAM = {"variance": 0.25, "length": 3.0}
 
 def test_enpat_forecasts_a_steady_drawdown_from_the_aquifer_at_rest():
     table = {"file": WELLS.assign(time=1.0, value=0.5), "kind": "drawdown"}
-    changes = {"flow": STEADY, "observations": [table], "method.members": 4}
+    changes = {"flow": STEADY, "observations": [table], "method.members": 4, "method.rule": "paper"}
     problem = check_job(small_job("enpat", changes))
     results = {}
     for stage in itertools.islice(problem.method.stages(results), 2):

@@ -40,6 +40,7 @@ def test_an_interrupted_run_of_format_1_is_resumed_and_keeps_its_work(name, tmp_
 
     folder = carry_on(tmp_path / name)
     assert folder.finished
+    assert folder.summary().get("rule") == ("paper" if name == "enpat" else None)
     kept = folder.table("step-1" if name == "enpat" else "chains/stack")
     assert len(kept) > len(fields)
     np.testing.assert_array_equal(kept.read("facies", rows), fields)

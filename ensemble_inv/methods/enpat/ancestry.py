@@ -35,8 +35,8 @@ def effective_members(values: np.ndarray, origins: np.ndarray) -> float:
     """How many independent members would give the ensemble's mean as precisely.
 
     Both are ``(member, feature)``; `origins` names the prior member that each value descends from.
-    Values of one origin may be alike, so the mean's error comes from the scatter between origins
-    (Chan and Lai, 2013). The result is pooled over the features.
+    Values of one origin may be alike, so the mean's error comes from the scatter between origins.
+    The result is pooled over the features.
     """
     count, spread, error = len(values), 0.0, 0.0
     for own, labels in zip(values.T.astype(float), origins.T, strict=True):
