@@ -78,7 +78,7 @@ def scores(job: Job) -> dict[str, float]:
         "variance": fields.var(axis=0).mean(),
         "Brier / prior's": np.mean(error**2) / np.mean(prior_error**2),
         "sure and wrong %": 100 * np.mean(np.abs(error) > SURE),
-        "worth": summary.get("effective_members", np.nan),
+        "worth": summary.get("effective_sample_size", np.nan),
         "warned": len(conclusion.warnings) > 0,
         "RMSE": summary["assimilated_error"],
         "prior's RMSE": summary["prior"]["assimilated_error"],

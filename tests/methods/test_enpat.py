@@ -122,7 +122,7 @@ def test_continuous_conductivity_is_updated_too(rule, members):
 
 
 def test_a_collapsed_ensemble_is_a_warning():
-    changes = {"method.members": 3, "method.pilot_points": 720, "method.assimilate_until": None}
+    changes = {"method.members": 8, "method.pilot_points": 720, "method.assimilate_until": None}
     changes |= PAPER
     changes |= {f"method.{part}_pattern.neighbours": 60 for part in ("facies", "head")}
     assert "collapsed" in solve(small_job("enpat", changes))[2].warnings[0]

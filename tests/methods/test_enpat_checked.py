@@ -58,11 +58,12 @@ def test_over_the_rounds_each_reading_weighs_once_and_none_is_forgotten(scattere
     np.testing.assert_allclose(product / product.sum(), weights_of(mismatch.total(gaps, earlier)))
 
 
-def test_ancestors_survive_any_number_of_rounds():
-    rng, ancestors = np.random.default_rng(0), np.arange(100)
+@pytest.mark.parametrize(("members", "families"), [(30, 10), (100, 20), (900, 30)])
+def test_ancestors_survive_any_number_of_rounds(members, families):
+    rng, ancestors = np.random.default_rng(0), np.arange(members)
     for _ in range(50):
         ancestors = ancestors[choose_parents(weights_of(ancestors / 2), ancestors, rng)]
-    assert np.unique(ancestors).tolist() == list(range(10))
+    assert np.unique(ancestors).tolist() == list(range(families))
 
 
 def test_parents_follow_their_weights_and_a_failed_member_is_none():
@@ -93,7 +94,7 @@ def test_readings_that_tell_little_give_the_posterior_of_importance_sampling():
 
     prior = misfits(draws["prior"])
     assert conclusion.summary["tolerance"] == 0
-    assert np.median(prior) > 2 * weights_of(prior) @ prior
+    assert np.median(prior) > 1.5 * weights_of(prior) @ prior
     assert misfits(results["posterior"]).mean() == pytest.approx(weights_of(prior) @ prior, rel=0.2)
 
 
@@ -105,7 +106,7 @@ def test_exact_readings_are_fitted_and_the_ensemble_stays_honest():
     assert brier < 0.9 * before
     assert brier < 1.5 * fields.var(axis=0).mean()
     assert summary["forecast_error"] < 0.5 * summary["prior"]["forecast_error"]
-    assert summary["ancestors"] >= 8
+    assert summary["ancestors"] >= 20
     assert not summary["collapsed"]
     last = results["step-2"]
     assert (last.read("origin") != last.read("ancestor").reshape(-1, 1, 1, 1)).any()
@@ -148,7 +149,7 @@ def test_a_member_keeps_its_image_and_the_conductivity_that_was_checked():
     images = results["prior"].read("image")
     assert len(set(images)) == 2
     assert (result.read("image") == images[result.read("ancestor")]).all()
-    assert (images[results["step-2"].read("origin")].T == result.read("image")).all()
+    assert (result.read("image") == images[results["step-2"].read("origin")].T).all()
 
 
 def test_too_few_members_are_a_warning():

@@ -4,17 +4,24 @@ import numpy as np
 
 from ensemble_inv.methods.population.cooling import resample
 
+ENOUGH_FAMILIES = 20
+"""The mean of so many independent members errs by only a twentieth of their variance."""
+SMALLEST_FAMILY = 3
+"""If families could not grow to this, weights would have next to no effect."""
+
+
+def least_families(members: int) -> float:
+    """The square root splits more members between more families and larger ones."""
+    return float(max(members**0.5, min(ENOUGH_FAMILIES, members / SMALLEST_FAMILY)))
+
 
 def choose_parents(
     weights: np.ndarray, ancestors: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """A parent for each member, by weight, but no ancestor gets over √members of them.
-
-    So about √members families or more survive, however many rounds there are.
-    """
+    """A parent for each member, by weight, but in no fewer than about `least_families`."""
     families = np.unique(ancestors, return_inverse=True)[1]
     shares = np.bincount(families, weights)
-    allowed = _capped(shares, len(weights) ** -0.5)
+    allowed = _capped(shares, 1 / least_families(len(weights)))
     within_family = weights / np.where(shares > 0, shares, 1)[families]
     order = np.argsort(families, kind="stable")  # so that a family gets within one of its due
     return np.asarray(order[resample((within_family * allowed[families])[order], rng)])

@@ -18,16 +18,16 @@ def add_trust(conclusion: Conclusion, plan: EnpatPlan, results: Results) -> None
     summary["rule"] = plan.settings.rule
     if plan.settings.rule == "paper":
         conclusion.warnings.append(
-            "The paper's rule copies the few members that match best, so the ensemble is too sure, "
-            "and its map may be worse than the prior's. For an uncertainty that can be believed, "
-            'start a new run with method.rule = "checked".'
+            "The paper's rule copies the few members that match best, so the ensemble tends to "
+            "collapse: it is too sure, and its map may be worse than the prior's. For an "
+            'uncertainty that can be believed, start a new run with method.rule = "checked".'
         )
         return
     last = results[f"step-{len(plan.steps)}"]
     worth, tolerance = _worth(plan, last), float(tolerances_of(last).max())
     summary |= {
         "ancestors": len(np.unique(last.read("ancestor"))),
-        "effective_members": worth,
+        "effective_sample_size": worth,
         "tolerance": tolerance,
     }
     conclusion.verdict.append(
@@ -57,8 +57,6 @@ def _worth(plan: EnpatPlan, members: Table) -> float:
         return np.concatenate(list(blocks))
 
     origins = at_cells("origin")
-    if geology.is_uniform and "noise" in members.columns:
-        return effective_members(at_cells("noise"), origins)
     values = at_cells(geology.variable)
     if geology.codes is None:
         return effective_members(values, origins)
