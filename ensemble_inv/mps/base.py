@@ -212,10 +212,10 @@ class ImageSimulator(ABC):
 
     def accepts_change(self, old: np.ndarray, new: np.ndarray, rng: np.random.Generator) -> bool:
         """The check that `fill` makes of a window, for two whole ``(z, y, x)`` fields."""
-        likeness = self._plan_and_likeness(old.shape)[1]
-        if likeness is None or self._codes is None or not self._settings.repair:
+        typicality, changed = self._plan_and_typicality(old.shape)[1], old != new
+        if typicality is None or not self._settings.repair:
             return True
-        return likeness.accepts(as_indices(old, self._codes), as_indices(new, self._codes), rng)
+        return self._is_accepted(old, changed, new[changed], typicality, rng)
 
     def _is_accepted(
         self,
