@@ -7,7 +7,7 @@ import numpy as np
 
 KEPT_SHARE = 0.7
 """The effective share of the members that one rise of the power leaves."""
-SLOWEST_GROWTH = 1.2
+SLOWEST_GROWTH = 1.15
 
 
 class Reweighting(NamedTuple):
@@ -18,14 +18,15 @@ class Reweighting(NamedTuple):
     """This rise's term: the logarithm of the mean of ``likelihood ** rise``."""
 
 
-def fastest_growth(readings: int) -> float:
+def fastest_growth(readings: int, tempered_misfit: float) -> float:
     """The largest factor on the power in one step, for a field of facies.
 
     Members that share one layout of bodies differ too little to show how fast the posterior
-    narrows, and would let the power leap. If half of the readings are felt, the misfit's standard
-    deviation is ``sqrt(readings) / power``, and this rise keeps about half the effective size.
+    narrows, and would let the power leap. The misfit times the power is about the number of
+    readings that are felt so far, and the misfit's relative spread falls as its root.
     """
-    return max(SLOWEST_GROWTH, 1 + 1.7 / math.sqrt(max(1, readings)))
+    felt = max(1.0, min(readings, tempered_misfit))
+    return max(SLOWEST_GROWTH, 1 + 1 / math.sqrt(felt))
 
 
 def reweigh(deviances: np.ndarray, power: float, growth: float = math.inf) -> Reweighting:

@@ -50,7 +50,12 @@ def conclude(
         _parts(sampler, members, evidence),
     )
     more_moves = f"again with method.moves = {3 * sampler.settings.moves}."
-    if not fit.is_within_errors:
+    medians = np.array([island["median_misfit"] for island in summary["islands"]])
+    fitting = int(np.sum(medians <= physics.likelihood.expected_misfit()))
+    # One island that fits, where most do not, clears the set-up.
+    is_search_at_fault = 0 < fitting <= len(medians) / 2 and fit.has_errors
+    is_search_at_fault &= not physics.likelihood.has_unknowns
+    if not fit.is_within_errors and not is_search_at_fault:
         diagnose(conclusion, physics, members, results, suspects)
     was_inverted = len(physics.observations) > 0 or _has_measurements(physics, members)
     if len(physics.observations):
@@ -62,10 +67,11 @@ def conclude(
     describe_parameters(conclusion, physics, members, was_inverted)
     validate(conclusion, physics, members, results["prior"])
     _judge_images(conclusion, sampler, evidence)
-    remedy = (
-        "If the set-up is right, the islands have not found the aquifers that fit: run "
-        + more_moves
-    )
+    if is_search_at_fault:
+        remedy = f"With {fitting} of the {len(medians)} islands fitting, the others need longer"
+    else:
+        remedy = "If the set-up is right, the islands have not found the aquifers that fit"
+    remedy += f": run {more_moves}"
     pronounce(conclusion, fit, parts, measure_agreement(members, parts, geology, physics), remedy)
     return conclusion
 

@@ -27,7 +27,7 @@ RENEWAL = 0.5
 """The share of its cells that a member's moves at one temperature should change, all told."""
 SWEEPS_AT_ONE = 2
 """The last resampling leaves copies, which these steps draw apart."""
-MOST_SWEEPS_AT_ONE = 10
+MOST_SWEEPS_AT_ONE = 6
 """For an island that does not fit yet."""
 MEMORY = 0.6
 """How much of what the moves have achieved, and of the unknowns' covariance, outlasts a step."""
@@ -188,7 +188,9 @@ class PopulationSampler:
         members, tuning = state.members, state.tuning
         fastest = math.inf
         if not self.geology.is_uniform and state.moves == self.settings.moves:  # layouts are set
-            fastest = cooling.fastest_growth(int(self.physics.observations.fitted.sum()))
+            readings = int(self.physics.observations.fitted.sum())
+            tempered = state.power * float(np.median(members["misfit"]))
+            fastest = cooling.fastest_growth(readings, tempered)
         power, weights, log_evidence = cooling.reweigh(members["deviance"], state.power, fastest)
         if unknowns := self.physics.unknowns:
             points = np.array(
