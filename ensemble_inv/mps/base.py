@@ -111,7 +111,7 @@ class ImageSimulator(ABC):
                 np.ones(1), np.ones(1), 0.0, *guidance.soft_odds(np.zeros(1), np.ones(1), {})
             )
             return
-        self._specks = Specks(self._image, self._codes)
+        self._specks = Specks(self._zone_images, self._codes)
         shares = np.array([np.count_nonzero(self._image == code) for code in self._codes])
         target = shares = shares / shares.sum()
         self._zone_shares = zone_shares(self._zone_images, self._codes)

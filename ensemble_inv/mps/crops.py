@@ -58,15 +58,21 @@ def _measure_crops(image: np.ndarray, size: np.ndarray, measure: Measure) -> np.
     return np.array([measure(crops[at]) for at in np.flatnonzero(known >= 0.6 * known.max())])
 
 
-def sample_cells(present: np.ndarray, most: int) -> np.ndarray:
+def sample_cells(present: np.ndarray, most: int, trend_axis: int | None = None) -> np.ndarray:
     """The flat indices of the true cells; if there are over `most`, of those in scattered tiles.
 
-    Tiles, since a simulation follows the image from one cell to the next.
+    Tiles, since a simulation follows the image from one cell to the next. They span a
+    `trend_axis`, or the bands between them would have no patterns.
     """
     total = np.count_nonzero(present)
     if total <= most:
         return np.flatnonzero(present)
-    tile = _at_most(np.array(present.shape), most / TILES)
+    if trend_axis is None:
+        tile = _at_most(np.array(present.shape), most / TILES)
+    else:
+        length = present.shape[trend_axis]
+        across = _at_most(np.delete(present.shape, trend_axis), max(1, most / TILES / length))
+        tile = np.insert(across, trend_axis, length)
     counts = -(-np.array(present.shape) // tile)
     chosen = np.zeros(present.shape, bool)
     for index in np.argsort(np.arange(counts.prod()) * GOLDEN_STEP % 1):

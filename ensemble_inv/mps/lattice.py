@@ -1,6 +1,7 @@
 """Offsets, boxes and nested sub-grids. Triples are (z, y, x)."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,13 @@ UNKNOWN = 255
 
 class Window(np.ndarray):
     """A boolean mask from `feather`. Filling it is a step of a chain, which may be turned down."""
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        """A mask made from it is a window too. A sum or a product is plain, as from any array."""
+        plain = np.asarray(array)
+        if plain.ndim == 0:
+            return plain[()]
+        return plain.view(Window) if plain.dtype == bool else plain
 
 
 def as_volume(array: ArrayLike, label: str) -> np.ndarray:

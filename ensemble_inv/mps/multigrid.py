@@ -141,7 +141,8 @@ class Multigrid(ImageSimulator):
         frame = Frame(shape, margin, [guide.on_grid for guide in guides])
         in_all = np.clip(WANTED_FOR_A_ZONE * len(self._boxes), MOST_CATALOGUED, MOST_FOR_ALL_ZONES)
         most = int(in_all) // len(self._boxes)
-        cells = [sample_cells(image[box] != UNKNOWN, most) for box in self._boxes]
+        trend_axis = max(self._trend, default=None)  # tiles leave most gaps along the last axes
+        cells = [sample_cells(image[box] != UNKNOWN, most, trend_axis) for box in self._boxes]
         levels = []
         for level, (step, template) in enumerate(zip(steps, templates, strict=True)):
             own = guides if level >= len(steps) - GUIDED_LEVELS else places

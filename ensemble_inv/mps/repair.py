@@ -4,6 +4,7 @@ Sequential simulation leaves them where parts that grew apart fail to meet. Both
 from the image, so that an image which is itself noisy is left alone.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -102,18 +103,22 @@ def erase_foreign(
 
 
 class Specks:
-    """Bodies far smaller than any of their facies in the image."""
+    """Bodies far smaller than any of their facies in the images, of which each zone has one."""
 
-    def __init__(self, image: np.ndarray, codes: np.ndarray) -> None:
-        self._image, self._codes = middle(image), codes
+    def __init__(self, images: Sequence[np.ndarray], codes: np.ndarray) -> None:
+        self._images, self._codes = [middle(image) for image in images], codes
 
     @cached_property
     def _smallest(self) -> np.ndarray:
+        """The cells of each facies' smallest body. 0 if no middle has it, so none is a speck."""
         from scipy import ndimage
 
-        labels = (ndimage.label(self._image == code)[0] for code in self._codes)
-        sizes = (np.bincount(bodies.ravel())[1:] for bodies in labels)
-        return np.array([size.min(initial=self._image.size) for size in sizes])
+        smallest = []
+        for code in self._codes:
+            masks = (image == code for image in self._images)
+            labels = (ndimage.label(mask)[0] for mask in masks if mask.any())
+            smallest.append(min((np.bincount(own.ravel())[1:].min() for own in labels), default=0))
+        return np.array(smallest)
 
     def absorb(self, indices: np.ndarray, free: np.ndarray) -> np.ndarray:
         """Facies indices, with each speck of `free` cells given to the facies most around it."""

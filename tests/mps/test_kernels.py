@@ -170,7 +170,7 @@ def test_specks_are_absorbed_as_labelling_finds_them(shape):
     for body in range(1, labels.max() + 1):
         if (labels == body).sum() <= int(0.004 * field.size) and free[labels == body].all():
             expected[labels == body] = 0
-    tidy = Specks(image, np.array([0, 1])).absorb(field, free)
+    tidy = Specks([image], np.array([0, 1])).absorb(field, free)
     np.testing.assert_array_equal(tidy, expected)
     assert 0 < tidy.sum() < field.sum()
 

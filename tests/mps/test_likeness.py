@@ -5,7 +5,7 @@ import pytest
 
 from ensemble_inv import metrics, read_grid
 from ensemble_inv.methods.moves.windows import WindowChoice
-from ensemble_inv.mps import DirectSampling, Multigrid, channel_image, multigrid
+from ensemble_inv.mps import DirectSampling, Multigrid, Zones, channel_image, multigrid
 from ensemble_inv.mps.crops import measures_of_sites, sample_cells
 
 SHAPE = (1, 100, 100)
@@ -110,3 +110,32 @@ def test_a_large_image_is_learnt_from_tiles_all_over_it(monkeypatch):
     ours = measured([simulator.simulate(SHAPE, seed) for seed in range(40)])
     assert all(level.catalogue.repeats.sum() < 55_000 for level in simulator._plan(SHAPE).levels)
     assert ours[1] == pytest.approx(measured(metrics.crops(IMAGE, SHAPE, 100))[1], rel=0.08)
+
+
+def test_a_facies_outside_the_middle_of_a_large_image_is_no_speck(monkeypatch):
+    monkeypatch.setattr("ensemble_inv.mps.crops.CELLS_IN_MIDDLE", 900)
+    y, x = np.indices((60, 60))
+    dots = (y % 6 < 3) & (x % 6 < 3)
+    zone_map = np.indices((60, 90))[1] // 30
+    field = Multigrid(Zones([dots, 2 * dots, 3 * dots], zone_map)).simulate(zone_map.shape)
+    for zone in range(3):
+        assert np.mean(field[zone_map == zone] == zone + 1) > 0.15
+    field = Multigrid(dots * np.where(y < 12, 2, 1), trend="y").simulate((60, 60))
+    assert np.mean(field[:12] == 2) > 0.15
+
+
+def test_tiles_of_a_large_image_miss_no_part_of_a_trend(monkeypatch):
+    monkeypatch.setattr(multigrid, "MOST_CATALOGUED", 50_000)
+    belts = np.broadcast_to(np.arange(2000) // 80, (200, 2000))
+    field = Multigrid(belts, trend="x", levels=1, neighbours=4).simulate((6, 2000))
+    assert (np.abs(field - belts[:6]) <= 1).all()
+    assert len(np.unique(field)) == 25
+
+
+def test_a_feathered_window_counts_like_any_mask():
+    window = np.zeros((30, 30), bool)
+    window[10:15, 10:15] = True
+    feathered = Multigrid(IMAGE).feather(window)
+    assert round(feathered.mean(), 2) == round(np.asarray(feathered).mean(), 2)
+    assert type(feathered * 2.0) is np.ndarray
+    assert type(feathered & ~window) is type(feathered)

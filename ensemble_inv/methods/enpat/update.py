@@ -72,7 +72,7 @@ class Update:
         self._geology, self._fields, shape = geology, fields, geology.active.shape
         self._specks = None
         if settings.repair and len(geology.images) == 1 and geology.codes is not None:
-            self._specks = Specks(geology.images[0], geology.codes)
+            self._specks = Specks(geology.images, geology.codes)
         solved = ~np.isnan(heads).all(axis=(1, 2, 3))
         if not solved.any():
             raise RunError(NONE_SOLVED)
