@@ -1,5 +1,6 @@
 """Training images from sizes, and from files with a cell size."""
 
+import json
 import tomllib
 import tracemalloc
 
@@ -230,3 +231,12 @@ def test_a_picture_is_read_in_little_more_room_than_its_codes(tmp_path, mode):
     np.testing.assert_array_equal(values, values.min() + codes * np.ptp(values))
     assert np.ptp(values) == 1 or mode == "L"
     assert peak < (20 if "RGB" in mode else 8) * codes.size
+
+
+@pytest.mark.parametrize(("conductivities", "measured"), [([], 1), ([1.0, 2.0, 3.0], 2)])
+def test_channels_are_measured_unless_lenses_conduct_more(conductivities, measured, tmp_path):
+    facies = [{"code": code, "conductivity": own} for code, own in enumerate(conductivities)]
+    job = job_with(CHANNELS | {"lenses": {"length": 8.0}}, simulator="multigrid")
+    run_here(job.changed({"facies": facies}), tmp_path / "run")
+    measures = json.loads((tmp_path / "run/summary.json").read_text())["likeness"]["measures"]
+    assert measures["dead_ends"]["label"].endswith(f"facies {measured}")

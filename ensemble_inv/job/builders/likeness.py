@@ -7,7 +7,7 @@ from ensemble_inv.core.priors import Prior, typical
 from ensemble_inv.flow.properties import ContinuousProperties
 from ensemble_inv.job.builders.facies import Facies
 from ensemble_inv.job.builders.inputs import Inputs
-from ensemble_inv.job.tables.geology import GeologyTable
+from ensemble_inv.job.tables.geology import GeologyTable, ImageSizes
 from ensemble_inv.methods.likeness.findings import Likeness
 from ensemble_inv.methods.likeness.measures import Materials
 
@@ -23,8 +23,11 @@ def build_likeness(table: GeologyTable | None, inputs: Inputs) -> Likeness | Non
         return None
     if geology.codes is None:
         materials = _continuous(inputs.facies)
+    elif len(geology.codes) > 1:
+        conductive = _conductive(table, inputs.facies, geology.codes)
+        materials = _coded(inputs.facies, geology.codes, conductive)
     else:
-        materials = _coded(inputs.facies, geology.codes) if len(geology.codes) > 1 else None
+        materials = None
     if materials is None:
         return None
     return Likeness(geology, inputs.grid, materials, _is_steered(table), inputs.seed)
@@ -58,14 +61,27 @@ def _continuous(facies: Facies) -> Materials | None:
     return Materials(conductivities, f"The values are taken as {facies.flow.field}.", {})
 
 
-def _coded(facies: Facies, codes: np.ndarray) -> Materials:
+def _conductive(table: GeologyTable, facies: Facies, codes: np.ndarray) -> int:
+    """Without conductivities, channels made from sizes; their code is seldom the highest."""
+    if not facies.conductivities:
+        given = table.training_image
+        shared = given if isinstance(given, list) else [given]
+        for image in [*shared, *(zone.training_image for zone in table.zone)]:
+            if isinstance(image, ImageSizes) and image.channels:
+                code = next(iter(image.body_codes().values()))  # channels come first
+                if code in codes:
+                    return code
+    conductive = facies.most_conductive(codes)
+    assert conductive is not None
+    return conductive
+
+
+def _coded(facies: Facies, codes: np.ndarray, conductive: int) -> Materials:
     tables = {one.code: one for one in facies.tables}
     names = {
         code: (tables[code].name if code in tables else None) or f"facies {code}"
         for code in codes.tolist()
     }
-    conductive = facies.most_conductive(codes)
-    assert conductive is not None
     if names.keys() <= facies.conductivities.keys():
         own = [tables[code] for code in names]
         horizontal = [typical(one.conductivity) for one in own]
