@@ -30,7 +30,7 @@ from ensemble_inv.mps.zones import (
 
 MAX_FACIES = 32
 _PIECE = 2**18
-_PLANNING = threading.Lock()
+PLANNING = threading.Lock()
 
 
 def facies_codes(image: np.ndarray) -> np.ndarray | None:
@@ -250,7 +250,7 @@ class ImageSimulator(ABC):
     def _plan_and_typicality(self, shape: tuple[int, ...]) -> tuple[Any, Typicality | None]:
         if shape not in self._plans:
             self.require_fit(shape)
-            with _PLANNING:  # or each thread of a worker would make its own
+            with PLANNING:  # or each thread of a worker would make its own
                 if shape not in self._plans:
                     self._plans[shape] = self._make_plan(shape), self._make_typicality(shape)
         return self._plans[shape]
@@ -291,9 +291,8 @@ class ImageSimulator(ABC):
         active = np.count_nonzero(unknown | (values >= min(0, int(self._codes[0]))))
         if drawn < guidance.NEW_FIELD * active:
             return self._odds
-        return self._odds._replace(
-            target=typicality.draw_shares(rng), gain=typicality.gain, inertia=float(drawn)
-        )
+        target, gain = typicality.draw_aim(int(active), rng)
+        return self._odds._replace(target=target, gain=gain, inertia=float(drawn))
 
     def _known_indices(self, values: np.ndarray, unknown: np.ndarray) -> np.ndarray:
         assert self._codes is not None

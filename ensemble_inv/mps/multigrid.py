@@ -12,7 +12,7 @@ from ensemble_inv.core.bits import kernel_state
 from ensemble_inv.core.errors import InputError
 from ensemble_inv.core.settings import Settings
 from ensemble_inv.mps import lattice
-from ensemble_inv.mps.base import MAX_FACIES, ImageSimulator, as_indices
+from ensemble_inv.mps.base import MAX_FACIES, PLANNING, ImageSimulator, as_indices
 from ensemble_inv.mps.canvas import (
     NO_OFFSETS,
     Frame,
@@ -25,7 +25,7 @@ from ensemble_inv.mps.catalogue import (
     scratch_for,
 )
 from ensemble_inv.mps.crops import sample_cells
-from ensemble_inv.mps.guidance import SERVO_INERTIA, Odds, Secondary
+from ensemble_inv.mps.guidance import NEW_FIELD, SERVO_INERTIA, Odds, Secondary
 from ensemble_inv.mps.lattice import UNKNOWN
 from ensemble_inv.mps.levels import Draw, Level, draw_nodes, nodes_near_data
 from ensemble_inv.mps.repair import NO_CHECK, pattern_check
@@ -36,6 +36,9 @@ Levels = Annotated[int, Field(ge=1, le=10)]
 Nodes = Annotated[int, Field(ge=1, le=400)]
 NODES_FROM_FINEST, NODES_FROM_COARSEST = (28, 60, 120), (80, 48, 0)
 """A level's template has the larger of these. The coarse levels settle what is connected."""
+NODES_AMONG_DATA = (48, 80, 120)
+"""From the finest level, for a new field with hard data. A body must see a datum from afar to turn
+toward it, or the datum is left as a speck."""
 MOST_CATALOGUED, WANTED_FOR_A_ZONE, MOST_FOR_ALL_ZONES = 400_000, 50_000, 1_000_000
 """Cells of the image whose patterns are kept. Time and memory grow with them."""
 BINS, BIN_TOLERANCE = 16, 3
@@ -86,12 +89,16 @@ class Multigrid(ImageSimulator):
     ) -> None:
         self._settings = MultigridSettings(**settings)
         self._steps: dict[tuple[int, ...], np.ndarray] = {}
+        self._plans_among_data: dict[tuple[int, ...], _Plan] = {}
         super().__init__(image, secondary, soft, proportions, trend)
         if self._codes is None:
             raise InputError(
                 f"training_image is continuous (it has fractions, or over {MAX_FACIES} values), "
                 'and the multiple-grid simulator needs facies. Use name = "direct_sampling".'
             )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_plans_among_data": {}}
 
     def require_fit(self, shape: Sequence[int]) -> None:
         super().require_fit(shape)
@@ -119,12 +126,24 @@ class Multigrid(ImageSimulator):
             self._steps[shape] = lattice.level_steps(np.where(np.array(shape) > 1, levels, 1))
         return self._steps[shape]
 
-    def _make_plan(self, shape: tuple[int, ...]) -> _Plan:
+    def _plan_for(self, known: np.ndarray, unknown: np.ndarray) -> _Plan:
+        usual: _Plan = self._plan(known.shape)
+        data, drawn = np.count_nonzero(known != UNKNOWN), np.count_nonzero(unknown)
+        if self._settings.neighbours or not data or drawn < NEW_FIELD * (drawn + data):
+            return usual
+        with PLANNING:
+            if known.shape not in self._plans_among_data:
+                self._plans_among_data[known.shape] = self._make_plan(known.shape, NODES_AMONG_DATA)
+        return self._plans_among_data[known.shape]
+
+    def _make_plan(
+        self, shape: tuple[int, ...], from_finest: Sequence[int] = NODES_FROM_FINEST
+    ) -> _Plan:
         assert self._codes is not None
         steps, image = self._level_steps(shape), as_indices(self._image, self._codes)
         room = np.minimum(shape, self._smallest_image) - 1
         usual = np.maximum(
-            np.take(NODES_FROM_FINEST, range(len(steps)), mode="clip")[::-1],
+            np.take(from_finest, range(len(steps)), mode="clip")[::-1],
             np.take(NODES_FROM_COARSEST, range(len(steps)), mode="clip"),
         )
         sizes = np.broadcast_to(self._settings.neighbours or usual, len(steps))[::-1]
@@ -185,8 +204,9 @@ class Multigrid(ImageSimulator):
         self, values: np.ndarray, unknown: np.ndarray, odds: Odds, rng: np.random.Generator
     ) -> np.ndarray:
         assert self._codes is not None
-        levels, frame = self._plan(values.shape)
-        canvas, grid, is_open = frame.canvas(self._known_indices(values, unknown), unknown)
+        known = self._known_indices(values, unknown)
+        levels, frame = self._plan_for(known, unknown)
+        canvas, grid, is_open = frame.canvas(known, unknown)
         box = lattice.bounding_box(unknown)
         scratch = scratch_for([level.catalogue for level in levels], len(self._codes))
         origin = box[0] + (rng.random(3) * (box[1] - box[0])).astype(int)

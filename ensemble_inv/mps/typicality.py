@@ -5,6 +5,7 @@ faults pile up; always drawn again, they take the junctions with them. So a wind
 kept by Metropolis' rule with a penalty that is learnt from crops of the image.
 """
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from ensemble_inv.core.compilation import kernel
 from ensemble_inv.mps.crops import LARGEST_SHARE_OF_SIDE, measures_of_sites
+from ensemble_inv.mps.lattice import UNKNOWN
 from ensemble_inv.mps.morphology import FIRST_RING, morphology, rings_for
 
 FREE_ENDS, FREE_SHARES = 1.5, 1.0
@@ -27,9 +29,10 @@ FIELDS_REMEMBERED = 8
 class _Rule(NamedTuple):
     """For each of `morphology`'s measures."""
 
-    least: np.ndarray
-    most: np.ndarray
-    """Between these it costs nothing."""
+    mean: np.ndarray
+    below: np.ndarray
+    above: np.ndarray
+    """So far below and above the mean, it costs nothing."""
     unit: np.ndarray
     weight: np.ndarray
 
@@ -51,7 +54,7 @@ class Typicality:
     ) -> None:
         smallest = np.min([image.shape for image in images], axis=0)
         self._rings = rings_for(np.minimum(shape, LARGEST_SHARE_OF_SIDE * smallest))
-        self._facies = facies
+        self._facies, self._cells = facies, int(np.prod(shape))
         # A chain offers many windows on one field.
         self._remembered = lru_cache(FIELDS_REMEMBERED)(
             lambda cells: self.penalty(np.frombuffer(cells, np.uint8).reshape(shape).copy())
@@ -71,8 +74,9 @@ class Typicality:
         varying = int((self._spread[:, :FIRST_RING] > 0).sum())
         weight = np.where(is_end, ENDS_WEIGHT / max(1, len(self._rings)), 1 / max(1, varying))
         self._rule = _Rule(
-            self._mean - free if typical else np.zeros_like(free),
-            self._mean + free,
+            self._mean,
+            free if typical else np.full_like(free, np.inf),
+            free,
             self._unit,
             weight * (typical | (is_end & (self._mean <= self._spread))),
         )
@@ -80,21 +84,27 @@ class Typicality:
     def _measure(self, indices: np.ndarray) -> np.ndarray:
         return np.asarray(morphology(np.ascontiguousarray(indices), self._facies, self._rings))
 
-    def draw_shares(self, rng: np.random.Generator) -> np.ndarray:
-        """The facies' shares in one site."""
-        return np.asarray(self._shares[rng.integers(len(self._shares))].clip(LEAST_SHARE))
+    def _widening(self, active: int) -> float:
+        """How many times more than the whole grid a site of so many cells varies."""
+        return math.sqrt(self._cells / max(1, active))
 
-    @property
-    def gain(self) -> float:
-        """The less the crops' proportions vary, the harder the pull on them. A needless pull adds
-        bodies, since one that is begun cannot be taken back."""
-        precision = (self._mean / self._unit)[:, 0].min() ** 2
-        return float(np.clip(GAIN_PER_PRECISION * precision, LEAST_GAIN, MOST_GAIN))
+    def draw_aim(self, active: int, rng: np.random.Generator) -> tuple[np.ndarray, float]:
+        """The facies' shares in one site of so many cells, and the gain of the pull toward them.
+
+        The less sites vary, the harder the pull. A needless one adds bodies, since a body that is
+        begun cannot be taken back.
+        """
+        shares, widening = self._shares[rng.integers(len(self._shares))], self._widening(active)
+        shares = shares + (widening - 1) * (shares - self._mean[:, 0])
+        precision = ((self._mean / self._unit)[:, 0].min() / widening) ** 2
+        gain = float(np.clip(GAIN_PER_PRECISION * precision, LEAST_GAIN, MOST_GAIN))
+        return shares.clip(LEAST_SHARE), gain
 
     def penalty(self, indices: np.ndarray) -> float:
         """0 for a field like most crops. It is linear in the ends, so that one which the data
         force does not freeze the rest, and quadratic in the shares and edges."""
-        return float(_penalty(self._measure(indices), *self._rule))
+        widening = self._widening(int(np.count_nonzero(indices != UNKNOWN)))
+        return float(_penalty(self._measure(indices), widening, *self._rule))
 
     def accepts(self, old: np.ndarray, new: np.ndarray, rng: np.random.Generator) -> bool:
         """Metropolis' rule."""
@@ -104,12 +114,19 @@ class Typicality:
 
 @kernel(allocates=False)
 def _penalty(
-    measures: np.ndarray, least: np.ndarray, most: np.ndarray, unit: np.ndarray, weight: np.ndarray
+    measures: np.ndarray,
+    widening: float,
+    mean: np.ndarray,
+    below: np.ndarray,
+    above: np.ndarray,
+    unit: np.ndarray,
+    weight: np.ndarray,
 ) -> float:
     total = 0.0
     for facies in range(measures.shape[0]):
         for at in range(measures.shape[1]):
-            value = measures[facies, at]
-            gap = max(0.0, least[facies, at] - value, value - most[facies, at]) / unit[facies, at]
+            offset = (measures[facies, at] - mean[facies, at]) / widening
+            gap = max(0.0, -offset - below[facies, at], offset - above[facies, at])
+            gap /= unit[facies, at]
             total += weight[facies, at] * (gap if at >= FIRST_RING else gap * gap)
     return total

@@ -139,3 +139,16 @@ def test_a_feathered_window_counts_like_any_mask():
     assert round(feathered.mean(), 2) == round(np.asarray(feathered).mean(), 2)
     assert type(feathered * 2.0) is np.ndarray
     assert type(feathered & ~window) is type(feathered)
+
+
+def test_a_chain_on_a_few_active_cells_varies_as_crops_of_their_size_do():
+    simulator, rng = Multigrid(IMAGE), np.random.default_rng(0)
+    active = np.zeros(SHAPE, bool)
+    active[:, :35, :35] = True
+    field, shares = simulator.fill(np.full(SHAPE, -1), active, rng), []
+    choice = WindowChoice(active)
+    for _ in range(600):
+        field = simulator.fill(field, simulator.feather(choice.window(3, rng)) & active, rng)
+        shares.append(field[active].mean())
+    crops = metrics.crops(IMAGE, (1, 35, 35), 300)
+    assert np.std(shares) >= 0.65 * np.std([crop.mean() for crop in crops])
