@@ -3,7 +3,7 @@
     python -m benchmarks.studies.calibration 16 100 --method population --truths 20
     python -m benchmarks.studies.calibration enpat --truths 10
 
-A number is so many noisy heads on 80 x 80 cells of channels.py, with the sand's conductivity
+A number is so many noisy heads on 60 x 60 cells of channels.py, with the sand's conductivity
 unknown. 'enpat' is cases/enpat/job.toml, of whose image the trial withholds half for the truths.
 The same command carries on, or adds truths. After a change to a method, use a new --out.
 """
@@ -19,7 +19,7 @@ from benchmarks.measure import case_path
 from benchmarks.studies.channels import images, steady_job
 from tests.jobs import job_file
 
-SIDE = 80
+SIDE = 60
 SAND = {"log_uniform": [2e-3, 5e-2]}
 
 

@@ -39,7 +39,8 @@ NODES_FROM_FINEST, NODES_FROM_COARSEST = (28, 60, 120), (80, 48, 0)
 NODES_AMONG_DATA = (48, 80, 120)
 """From the finest level, for a new field with hard data. A body must see a datum from afar to turn
 toward it, or the datum is left as a speck."""
-MOST_CATALOGUED, WANTED_FOR_A_ZONE, MOST_FOR_ALL_ZONES = 400_000, 50_000, 1_000_000
+MOST_CATALOGUED, MOST_CATALOGUED_IN_3D = 250_000, 400_000
+WANTED_FOR_A_ZONE, MOST_FOR_ALL_ZONES = 50_000, 1_000_000
 """Cells of the image whose patterns are kept. Time and memory grow with them."""
 BINS, BIN_TOLERANCE = 16, 3
 GUIDED_LEVELS = 2
@@ -158,7 +159,8 @@ class Multigrid(ImageSimulator):
             places.append(trend_guide(image.shape, self._boxes, zones, axis, positions))
         guides = [*places, *map(_quantile_bins, self._secondary)]
         frame = Frame(shape, margin, [guide.on_grid for guide in guides])
-        in_all = np.clip(WANTED_FOR_A_ZONE * len(self._boxes), MOST_CATALOGUED, MOST_FOR_ALL_ZONES)
+        for_one = MOST_CATALOGUED if image.shape[0] == 1 else MOST_CATALOGUED_IN_3D
+        in_all = np.clip(WANTED_FOR_A_ZONE * len(self._boxes), for_one, MOST_FOR_ALL_ZONES)
         most = int(in_all) // len(self._boxes)
         trend_axis = max(self._trend, default=None)  # tiles leave most gaps along the last axes
         cells = [sample_cells(image[box] != UNKNOWN, most, trend_axis) for box in self._boxes]

@@ -24,7 +24,7 @@ from ensemble_inv.methods.stages import (
     Table,
 )
 
-USUAL_STEPS = 15
+USUAL_STEPS = 20
 """For the estimate alone. Many exact readings take more."""
 
 

@@ -6,11 +6,11 @@ from ensemble_inv.core.settings import Settings
 
 
 class PopulationSettings(Settings):
-    islands: int = Field(8, ge=1, le=10_000)
+    islands: int = Field(10, ge=1, le=10_000)
     """Independent populations for each training image. Their agreement tests the result."""
-    members_per_island: int = Field(16, ge=4, le=100_000)
+    members_per_island: int = Field(10, ge=4, le=100_000)
     """The size of each population. The result has the members of all the islands."""
-    moves: int = Field(24, ge=1, le=100_000)
+    moves: int = Field(36, ge=1, le=100_000)
     """The most moves that a member tries at one temperature. Each costs a flow run."""
     prior_members: PositiveInt = 100
     """The size of the prior ensemble that the result is compared with."""
