@@ -125,7 +125,9 @@ class Writer:
         old = self.ledger.tables[name]
         group = f"{name}/state-{'b' if old.group.endswith('-a') else 'a'}"
         new = replace(old, group=group, done=[])
-        if any((CHECKPOINT, group, column) not in self._arrays for column in old.columns):
+        # The other copy may date from before an extension, and have chunks of another size.
+        arrays = [self._arrays.get((CHECKPOINT, group, column)) for column in old.columns]
+        if any(array is None or array.chunks[0] != old.chunk for array in arrays):
             new.columns = []
         self.put(new, indices, rows)
         self.ledger.tables[name] = new
