@@ -93,7 +93,7 @@ def test_freybergs_true_numbers_lie_inside_their_intervals(case):
 
 def test_a_measured_pumping_test_is_predicted_from_the_others(case):
     """One Theis curve through the other three misses this one by 6.77 mm."""
-    figures = case("horkheim/job", {} if LONG else {"method.islands": 1})[2].summary["held_out"]
+    figures = case("horkheim/job", {} if LONG else {"method.islands": 3})[2].summary["held_out"]
     assert figures["rmse"] < (1.1 if LONG else 1.3) * 6.77e-3
     assert figures["coverage"] >= 0.75
 

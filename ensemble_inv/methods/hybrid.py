@@ -255,7 +255,7 @@ class Hybrid:
             (SPACE, self._first_estimate),
         )
         unguided = [
-            self._score(field) for field in results["prior"].read(geology.variable, slice(20))
+            self._score(field) for field in results["prior"].read(geology.variable, slice(100))
         ]
         traces = {"head_rmse": members.read(f"{SCORES}head_rmse")}
         if unguided[0]:

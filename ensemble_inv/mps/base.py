@@ -292,6 +292,8 @@ class ImageSimulator(ABC):
         if drawn < guidance.NEW_FIELD * active:
             return self._odds
         target, gain = typicality.draw_aim(int(active), rng)
+        if self._secondary:  # they tell this site's shares, and a random crop's would fight them
+            return self._odds._replace(gain=max(gain, guidance.LEAST_GUIDED_GAIN))
         return self._odds._replace(target=target, gain=gain, inertia=float(drawn))
 
     def _known_indices(self, values: np.ndarray, unknown: np.ndarray) -> np.ndarray:

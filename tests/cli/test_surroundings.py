@@ -37,7 +37,7 @@ def simulate(properties):
 def job_with_a_model(tmp_path):
     (tmp_path / "model.py").write_text(MODEL)
     flow = {"function": f"{tmp_path / 'model.py'}:simulate"}
-    job = small_job("prior", {"flow": flow, "method.members": 3})
+    job = small_job("prior", {"flow": flow, "method.members": 6})
     return job_file(job, tmp_path / "site")
 
 

@@ -14,7 +14,7 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
 EXTRAS = PROJECT["optional-dependencies"]
 NEEDED = [
     *PROJECT["dependencies"],
-    *(need for extra in EXTRAS if extra not in ("all", "dev") for need in EXTRAS[extra]),
+    *(need for extra in EXTRAS if extra not in ("all", "dev", "peers") for need in EXTRAS[extra]),
 ]
 NOT_FOR_TESTS = ("ensemble-inv", "build", "import-linter", "mypy", "ruff")
 TESTS = [

@@ -206,7 +206,7 @@ def test_a_later_format_is_refused(tmp_path):
 
 
 def test_a_failed_run_costs_only_its_member_and_is_kept(tmp_path):
-    job = small_job("prior", {"flow": {"function": fickle, "timeout": 0.5}, "method.members": 40})
+    job = small_job("prior", {"flow": {"function": fickle, "timeout": 0.5}, "method.members": 70})
     folder = run_here(job, tmp_path / "run")
     result = folder.dataset()
     sand = result.facies.sum(["z", "y", "x"]).values

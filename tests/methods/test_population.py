@@ -14,7 +14,8 @@ from tests.jobs import small_job, solve
 from tests.methods import enumerable
 from tests.serial import run_serially
 
-LARGE = {"name": "population", "members_per_island": 400, "moves": 4, "prior_members": 4}
+LARGE = {"name": "population", "islands": 4, "members_per_island": 400, "moves": 4}
+LARGE["prior_members"] = 4
 
 
 def test_the_posterior_and_the_evidence_are_those_of_enumeration():
