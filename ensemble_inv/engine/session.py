@@ -17,7 +17,7 @@ from ensemble_inv.engine.progress import Cancelled, Listener, Progress
 from ensemble_inv.job.checking import check_job
 from ensemble_inv.job.extension import require_extension
 from ensemble_inv.job.model import Job
-from ensemble_inv.job.snapshot import load_job, moved_program, save_job
+from ensemble_inv.job.snapshot import is_enpat_of_first_release, load_job, moved_program, save_job
 from ensemble_inv.store import integrity
 from ensemble_inv.store.claim import Claim
 from ensemble_inv.store.creation import begin_revision, revise_manifest
@@ -78,6 +78,11 @@ class Session:
             with _claimed(folder, listener) as (claim, listener):
                 # Another driver may have extended the job since we first looked.
                 folder.manifest = RunFolder.open(folder.url).manifest
+                if changes and is_enpat_of_first_release(folder) and not folder.finished:
+                    # New readings draw the prior again, and today's simulator gives other fields
+                    # than those that a half-done first step has forecast.
+                    listener.say("Finishing the run as it stands, before it is extended.")
+                    self._drive(folder, claim, {}, pool, listener)
                 self._drive(folder, claim, changes, pool, listener)
         if not folder.files.exists(REPORT):
             self.write_report(folder)

@@ -53,6 +53,10 @@ def moved_program(tables: dict[str, Any]) -> str | None:
     return look_for_program(None)
 
 
+def is_enpat_of_first_release(folder: RunFolder) -> bool:
+    return "defaults" not in folder.manifest and folder.job()["method"]["name"] == "enpat"
+
+
 def load_job(folder: RunFolder, objects: dict[str, Any]) -> Job:
     """The job of a run, from its own copy of the inputs."""
     tables = folder.job()
@@ -64,7 +68,7 @@ def load_job(folder: RunFolder, objects: dict[str, Any]) -> Job:
         )
     if (found := moved_program(tables)) is not None:
         tables["flow"]["program"] = found
-    if "defaults" not in folder.manifest and tables["method"]["name"] == "enpat":
+    if is_enpat_of_first_release(folder):
         tables["method"].setdefault("rule", "paper")  # a run ends by the rule that it began with
     origin = Origin(folder.inputs_folder())
     return job_from_tables(tables, origin, {key: objects[key] for key in needed})

@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import ensemble_inv
@@ -48,6 +49,21 @@ def test_an_interrupted_run_of_format_1_is_resumed_and_keeps_its_work(name, tmp_
     job = ensemble_inv.Job.read(tmp_path / name / "job.toml")
     again = solve(job.changed({"method": {"name": "forward", "run": tmp_path / name}}))[1]
     np.testing.assert_allclose(again["forward"].read("misfit"), folder.dataset().misfit, rtol=1e-6)
+
+
+def test_an_interrupted_enpat_run_of_format_1_takes_new_readings(tmp_path):
+    archive = Path(__file__).with_name("format-1-interrupted.tar.xz")
+    for name in ("resumed", "extended"):
+        shutil.unpack_archive(archive, tmp_path / name, filter="data")
+    resumed = carry_on(tmp_path / "resumed/enpat")
+    table = pd.read_csv(tmp_path / "extended/enpat/inputs/observations.0/table.csv")
+    table.loc[table.time == 3, "value"] += 0.001
+    changes = {"observations.0.file": table, "method.assimilate_until": 3.0}
+    extended = carry_on(tmp_path / "extended/enpat", changes=changes)
+    assert (extended.summary()["rule"], extended.summary()["steps"]) == ("paper", 3)
+    np.testing.assert_array_equal(
+        extended.table("step-2").read("facies"), resumed.table("step-2").read("facies")
+    )
 
 
 def test_a_released_run_whose_readings_now_mean_something_else_is_not_built_on(
