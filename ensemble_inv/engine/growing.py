@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from ensemble_inv.job.tables.methods import MethodTable, UntilTable
 from ensemble_inv.methods.stages import Conclusion
 from ensemble_inv.methods.statistics import counted
-from ensemble_inv.methods.verdict.judging import parts_wanted
+from ensemble_inv.methods.verdict.judging import NOTHING_NEXT, parts_wanted
 
 MOST_GROWTH = 3
 """The factor of one round. What a few parts are worth is known only roughly."""
@@ -47,4 +47,10 @@ def grow_or_stop(method: MethodTable, conclusion: Conclusion, seconds: float) ->
         return Growth({f"method.{key}": wanted}, message)
     summary["until"] = {"stopped_by": reason, key: count}
     conclusion.verdict.insert(1, f"The run stopped at {counted(count, key[:-1])}, because {words}.")
+    if is_short and NOTHING_NEXT in conclusion.verdict:  # it passes, but more was asked of it
+        conclusion.verdict[conclusion.verdict.index(NOTHING_NEXT)] = (
+            f"What next: For the {until.worth} independent members that method.until.worth asks "
+            f"for, raise method.until.{'most' if reason == 'most' else 'minutes'} with "
+            "'ensemble-inv extend'."
+        )
     return None

@@ -113,11 +113,14 @@ def _summary(problem: Problem, writer: Writer, conclusion: Conclusion) -> dict[s
     warnings = list(conclusion.warnings)
     if failed:
         warnings.append(f"{failed} of {runs} forward runs failed. The reasons are in failures/.")
+    verdict = list(conclusion.verdict)
+    if warnings and conclusion.summary.get("trustworthy"):
+        verdict[0] += " Read the warnings too: the checks do not cover them."
     return {
         "format": FORMAT,
         "method": problem.job.method.name,
         "seed": problem.job.seed,
-        "verdict": conclusion.verdict,
+        "verdict": verdict,
         "warnings": warnings,
         "notes": [note for note in dict.fromkeys(problem.notes) if note not in warnings],
         **conclusion.summary,

@@ -41,7 +41,7 @@ def _runs(table: pd.DataFrame, counts: dict[str, int], inputs: Inputs) -> Iterat
         )
     if not (runs := len(table) - counts["unsolved_truths"]):
         return
-    sentence = f"Of {counted(runs, 'run')}, {counts['without_members'] or 'none'} gave no member."
+    sentence = f"{runs - counts['without_members']} of {counted(runs, 'run')} gave members."
     if table["flow_runs"].notna().any():
         sentence += f" A run took {table['flow_runs'].mean():,.0f} flow runs on average."
     if table["median_misfit"].notna().any():
@@ -125,13 +125,14 @@ def _flow(figures: Figures) -> Iterator[str]:
 
 def _own_verdicts(table: pd.DataFrame, counts: dict[str, int], scored: int) -> Iterator[str]:
     sentence = (
-        f"In {counts['too_sure'] or 'none'} of {counted(scored, 'run')} the error was over twice "
-        "the variance."
+        f"The error was over twice the variance in {counts['too_sure'] or 'none'} of "
+        f"{counted(scored, 'run')}."
     )
     if table["trustworthy"].notna().any():
-        sentence += f" The runs' own verdicts said that all is well in {counts['trusted']}"
-        if counts["too_sure"]:
-            sentence += f", and in {counts['falsely_trusted'] or 'none'} of those too sure"
+        trusted = counted(counts["trusted"], "run") if counts["trusted"] else "No run"
+        sentence += f" {trusted} passed every check of the verdict"
+        if counts["trusted"] and counts["too_sure"]:
+            sentence += f", and {counts['falsely_trusted'] or 'none'} of these had such an error"
         sentence += "."
     yield sentence
 

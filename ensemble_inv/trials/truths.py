@@ -97,6 +97,11 @@ class Truths:
             found.append("The head map is each truth's own, with no error, which flatters.")
         if getattr(problem.job.method, "start", None) is not None:
             found.append("method.start is left out, since it belongs to the real site.")
+        if until := getattr(problem.job.method, "until", None):
+            found.append(
+                f"With method.until, each truth's run may grow, for up to {until.minutes:g} min. "
+                "The cost counts only the job's own size."
+            )
         return found
 
     @property

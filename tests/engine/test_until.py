@@ -6,6 +6,7 @@ from ensemble_inv import InputError
 from ensemble_inv.engine import growing, session
 from ensemble_inv.engine.creating import create_run
 from ensemble_inv.methods.stages import Conclusion, Doubt
+from ensemble_inv.methods.verdict.judging import NOTHING_NEXT
 from ensemble_inv.store import RunFolder
 from tests.jobs import readings, small_job
 from tests.pools import carry_on, fingerprints, run_here
@@ -81,6 +82,14 @@ def test_islands_are_added_only_if_they_help_and_fit_in_the_time(doubts, worth, 
     growth = growing.grow_or_stop(job.method, Conclusion(summary=summary, doubts=doubts), seconds)
     found = growth.changes["method.islands"] if growth else summary["until"]["stopped_by"]
     assert found == expected
+
+
+def test_a_run_that_is_worth_less_than_was_asked_says_how_to_go_on():
+    job = small_job("population", {"method.until": {"minutes": 1, "worth": 50}})
+    summary = {"effective_sample_size": 25.0, "trustworthy": True}
+    conclusion = Conclusion(summary=summary, verdict=["It passes.", NOTHING_NEXT])
+    assert growing.grow_or_stop(job.method, conclusion, 60.0) is None
+    assert "raise method.until.minutes" in conclusion.verdict[-1]
 
 
 @pytest.mark.parametrize(

@@ -152,6 +152,13 @@ def test_a_member_keeps_its_image_and_the_conductivity_that_was_checked():
     assert (result.read("image") == images[results["step-2"].read("origin")].T).all()
 
 
+def test_a_fit_that_only_improved_is_not_called_one():
+    changes = {"method.members": 6, "observations.0.sigma": 1e-5}
+    conclusion = solve(small_job("enpat", changes))[2]
+    assert not conclusion.summary["fit"]
+    assert not any("readings are fitted" in line for line in conclusion.verdict)
+
+
 def test_too_few_members_are_a_warning():
     conclusion = solve(small_job("enpat", {"method.members": 4}))[2]
     assert conclusion.summary["collapsed"]

@@ -8,8 +8,8 @@ from benchmarks.studies.stack_width import stack_over_posterior
 from ensemble_inv.job.checking import check_job
 from ensemble_inv.methods.fitness import Fit
 from ensemble_inv.methods.stages import Conclusion
-from ensemble_inv.methods.verdict.agreement import Parts, halves, measure_agreement
-from ensemble_inv.methods.verdict.comparing import compare_each, compare_whole
+from ensemble_inv.methods.verdict.agreement import Agreement, Parts, halves, measure_agreement
+from ensemble_inv.methods.verdict.comparing import Comparison, compare_each, compare_whole
 from ensemble_inv.methods.verdict.judging import doubt_strays, pronounce
 from ensemble_inv.methods.verdict.rhat import Variances
 from tests.jobs import TRUTH, readings, small_job, solve
@@ -129,6 +129,17 @@ def test_islands_of_copies_are_worth_one_member_each(parts, is_enough):
     assert summary["effective_sample_size"] == pytest.approx(parts)
     assert not summary["converged"]
     assert summary["trustworthy"] == is_enough
+
+
+def test_rounding_does_not_make_twenty_members_too_few():
+    field = Comparison("the field", 1.0, 1.1, 20 - 4e-15)
+    assert Agreement(5, {"field": field}).effective_size == 20
+
+
+def test_parts_of_one_member_are_not_said_to_agree():
+    conclusion = verdict_on(25, 1)
+    assert conclusion.summary["effective_sample_size"] == 25
+    assert "too few members to tell whether they agree" in conclusion.verdict[2]
 
 
 def test_the_order_of_members_counts_in_a_chain_and_not_in_an_island():

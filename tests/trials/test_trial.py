@@ -225,7 +225,7 @@ def test_the_command_states_its_cost_and_counts_empty_stacks(tmp_path):
     assert not (tmp_path / "out").exists()
     ended = call(*arguments)
     assert ended.exit_code == 0, ended.output
-    assert "Of 1 run, 1 gave no member" in ended.output
+    assert "0 of 1 run gave members" in ended.output
     assert json.loads((tmp_path / "out/summary.json").read_text())["without_members"] == 1
     assert pd.read_csv(tmp_path / "out/scores.csv")["outcome"].tolist() == ["no member"]
 

@@ -62,6 +62,8 @@ def conclude(method: EnpatPlan, results: Results) -> Conclusion:
     fit = judge_members(method.physics, results["posterior"], results["prior"], used=used)
     remedy = "For a closer fit, run method 'population'."
     why = "EnPAT's members all shape each other, so nothing independent has checked its spread"
+    if method.settings.rule == "paper":
+        why = "the paper's rule tends to be far too sure, and nothing independent has checked it"
     pronounce_unchecked(conclusion, fit, remedy, why)
     return conclusion
 
@@ -108,11 +110,9 @@ def _figures(
 def _judge(summary: dict[str, Any]) -> tuple[list[str], list[str]]:
     prior, warnings = summary["prior"], []
     before, after = prior["assimilated_error"], summary["assimilated_error"]
-    summary["fit"] = bool(after < before)
     verdict = [
-        f"The readings are fitted {'better' if summary['fit'] else 'no better'} than before: over "
-        f"{counted(summary['steps'], 'step')} the median RMSE went from {before:.3g} to "
-        f"{after:.3g}."
+        f"Over {counted(summary['steps'], 'step')}, the median member's RMSE went from "
+        f"{before:.3g} to {after:.3g}."
     ]
     if "forecast_error" in summary:
         verdict.append(
@@ -132,6 +132,9 @@ def _judge(summary: dict[str, Any]) -> tuple[list[str], list[str]]:
             "The ensemble has collapsed, so it understates the uncertainty. Use more members, "
             "fewer steps (method.assimilate_every), or a head_pattern.threshold above 0."
         )
-    if not summary["fit"]:
-        warnings.append("Raise method.pilot_points or method.members, or check the flow set-up.")
+    if not after < before:
+        warnings.append(
+            "The members fit no better than the prior's. Raise method.pilot_points or "
+            "method.members, or check the flow set-up."
+        )
     return verdict, warnings

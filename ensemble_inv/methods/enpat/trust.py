@@ -7,6 +7,7 @@ from ensemble_inv.methods.enpat.ancestry import effective_members
 from ensemble_inv.methods.enpat.plan import EnpatPlan
 from ensemble_inv.methods.enpat.rounds import tolerances_of
 from ensemble_inv.methods.stages import Conclusion, Results, Table
+from ensemble_inv.methods.statistics import counted
 
 LEAST_WORTH = 5
 """The mean of n independent members errs by (n + 1) / (n - 1) times their variance: here 1.5."""
@@ -19,8 +20,8 @@ def add_trust(conclusion: Conclusion, plan: EnpatPlan, results: Results) -> None
     if plan.settings.rule == "paper":
         conclusion.warnings.append(
             "The paper's rule copies the few members that match best, so the ensemble tends to "
-            "collapse: it is too sure, and its map may be worse than the prior's. For an "
-            'uncertainty that can be believed, start a new run with method.rule = "checked".'
+            "collapse: it is too sure, and its map may be worse than the prior's. For a "
+            'better uncertainty, start a new run with method.rule = "checked".'
         )
         return
     last = results[f"step-{len(plan.steps)}"]
@@ -32,13 +33,13 @@ def add_trust(conclusion: Conclusion, plan: EnpatPlan, results: Results) -> None
     }
     conclusion.verdict.append(
         f"The members descend from {summary['ancestors']} of the prior's, and are worth about "
-        f"{worth:.0f} independent ones."
+        f"{counted(int(worth), 'independent member')}."
     )
     if tolerance > plan.settings.head_pattern.threshold:
         conclusion.verdict.append(
-            f"The readings were matched to about {min(1.0, tolerance):.1%} of the prior's members "
-            "at each well, and not down to their errors, so they have more to tell. Raise "
-            "method.tries or method.members for a closer fit."
+            f"The tolerance ended at {min(1.0, tolerance):.1%} and not at 0: a member counted as a "
+            "match if no more than that share of the prior's members lay between it and a reading. "
+            "So the readings may have more to tell. Raise method.tries or method.members to use it."
         )
     if worth < LEAST_WORTH and not summary["collapsed"]:
         summary["collapsed"] = True

@@ -44,7 +44,7 @@ class Agreement(NamedTuple):
             return float(self.compared)
         # No single cell matters enough to say what the ensemble is worth: 'field' speaks for them.
         sizes = [one.effective_size for kind, one in self.comparisons.items() if kind != "cells"]
-        return min(sizes, default=1.0)
+        return round(min(sizes, default=1.0), 6)  # 20 members must not come out as 19.999...
 
 
 def measure_agreement(

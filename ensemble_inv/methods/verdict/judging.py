@@ -8,14 +8,16 @@ from ensemble_inv.methods.fitness import Fit
 from ensemble_inv.methods.stages import Conclusion, Doubt
 from ensemble_inv.methods.statistics import counted
 from ensemble_inv.methods.verdict.agreement import Agreement, Parts
-from ensemble_inv.methods.verdict.comparing import ENOUGH
+from ensemble_inv.methods.verdict.comparing import ENOUGH, Comparison
 
+NOTHING_NEXT = "What next: Nothing more needs computing."
 FEWEST_PARTS = 4
 """Fewer may well have missed the same layout of the geology, and then agree."""
 FAR_TOO_FEW = 5
 """With fewer independent members, the error exceeds the spread by over a half, as a variance."""
 STRAY_SHARE = 0.1
 """Of the parts, how many may be stuck without a doubt being raised."""
+HUGE_R_HAT = 10
 MARGIN = 1.2
 """On the number of parts that is advised, since an effective size is only an estimate."""
 
@@ -90,12 +92,13 @@ def _close(conclusion: Conclusion, fit: Fit, remedy: str, sentences: list[str]) 
     summary["doubts"] = [doubt.name for doubt in doubts]
     if not doubts:
         headline = "This result passes every check, and is as good as its geology and flow model."
-        advice = "Nothing more needs computing."
+        what_next = NOTHING_NEXT
     else:
-        headline, advice = _headline(doubts), doubts[0].advice
-        if not doubts[0].is_grave:  # else that comes first, and may change the rest
-            advice = " ".join(dict.fromkeys(doubt.advice for doubt in doubts))
-    conclusion.verdict[:0] = [headline, *sentences, f"What next: {advice}"]
+        # A grave doubt is to be mended first, which may change the rest.
+        pressing = doubts[:1] if doubts[0].is_grave else doubts
+        advice = " ".join(dict.fromkeys(doubt.advice for doubt in pressing))
+        headline, what_next = _headline(doubts), f"What next: {advice}"
+    conclusion.verdict[:0] = [headline, *sentences, what_next]
 
 
 def _headline(doubts: list[Doubt]) -> str:
@@ -110,8 +113,8 @@ def _doubts_on_size(agreement: Agreement, parts: Parts) -> list[Doubt]:
     if not compared or (size >= ENOUGH and compared >= FEWEST_PARTS):
         return []
     wanted = parts_wanted(parts.setting, size)
-    advice = f"Add {noun}s: ensemble-inv extend DIR --set method.{noun}s={wanted}"
-    advice += ", or let method.until add them."
+    advice = f"Add {noun}s, with: ensemble-inv extend DIR --set method.{noun}s={wanted}"
+    advice += " (or give method.until the minutes to add them)."
     if compared == 1:
         reason = f"all its members come from one {noun}"
     elif size < ENOUGH:
@@ -125,15 +128,14 @@ def _doubts_on_size(agreement: Agreement, parts: Parts) -> list[Doubt]:
 def _on_agreement(agreement: Agreement, parts: Parts) -> str:
     subject = f"The {agreement.compared} independent {parts.noun}s"
     if agreement.differences:
-        told = [
-            f"{one.worst} (R-hat {_r_hat(one.r_hat)}, where {one.limit:.2f} would pass)"
-            for one in agreement.differences
-        ]
-        return f"{subject} disagree on {', on '.join(told)}."
-    if agreement.effective_size < ENOUGH:
+        return f"{subject} disagree on {', on '.join(map(_with_r_hat, agreement.differences))}."
+    # Only a kind whose limit is of some use can show agreement: with one member in each part,
+    # chance gives any R-hat.
+    telling = [one for one in agreement.comparisons.values() if one.limit < HUGE_R_HAT]
+    if agreement.effective_size < ENOUGH or not telling:
         return f"{subject} hold too few members to tell whether they agree."
-    worst = max(agreement.comparisons.values(), key=lambda one: one.r_hat)
-    return f"{subject} agree. They differ most on {worst.worst} (R-hat {_r_hat(worst.r_hat)})."
+    worst = max(telling, key=lambda one: one.r_hat)
+    return f"{subject} agree. They differ most on {_with_r_hat(worst)}."
 
 
 def _on_worth(agreement: Agreement, members: int) -> str:
@@ -151,8 +153,9 @@ def _on_worth(agreement: Agreement, members: int) -> str:
 
 def _members(size: float) -> str:
     """Rounded down, so that what falls short never reads as enough."""
-    return counted(max(1, int(size + 1e-6)), "independent member")
+    return counted(max(1, int(size)), "independent member")
 
 
-def _r_hat(value: float) -> str:
-    return f"{value:.2f}" if value < 10 else "over 10"
+def _with_r_hat(one: Comparison) -> str:
+    shown = f"{one.r_hat:.2f}" if one.r_hat < HUGE_R_HAT else f"over {HUGE_R_HAT}"
+    return f"{one.worst} (R-hat {shown}, where up to {one.limit:.2f} passes)"
