@@ -16,7 +16,7 @@ from ensemble_inv.mps.zones import Zones
 Distance = Literal["categorical", "manhattan", "euclidean"]
 TARGET_GAIN = 40.0
 """Proportions that are not the image's must be forced on its patterns."""
-LEAST_GUIDED_GAIN = 4.0
+LEAST_GUIDED_GAIN = 8.0
 """A secondary map that is smoother than its image favours the commonest facies."""
 SERVO_INERTIA = 30.0
 """Keeps the first few draws from swinging the pull."""

@@ -63,7 +63,7 @@ def test_the_cmm_stops_when_it_no_longer_gains():
 )
 def test_the_hybrid_places_channels_better_than_the_prior(changes):
     summary = solve(
-        small_job("hybrid", {"method.members": 80, "geology.hard_data": None} | changes)
+        small_job("hybrid", {"method.members": 100, "geology.hard_data": None} | changes)
     )[2].summary
     assert summary["jaccard"] > 1.15 * summary["prior"]["jaccard"]
 
