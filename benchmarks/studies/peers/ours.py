@@ -25,8 +25,11 @@ def within_budget(job: Job, name: str, budget: int, changes: dict) -> Job:
     job = job.changed({"method": method} | changes)
     free = [key for key in SIZES[name] if f"method.{key}" not in changes]
     for at, key in enumerate(free):  # each takes an equal part of the change that is left
-        factor = (budget / check_job(job).method.cost().flow_runs) ** (1 / (len(free) - at))
-        size = max(LEAST_SIZE, round(factor * getattr(job.method, key)))
+        built = check_job(job).method
+        factor = (budget / built.cost().flow_runs) ** (1 / (len(free) - at))
+        size = max(
+            LEAST_SIZE, round(factor * (getattr(job.method, key) or built.sampler.most_moves))
+        )
         job = job.changed({f"method.{key}": size})
     return job
 

@@ -49,7 +49,7 @@ def conclude(
         judge_members(physics, members, results["prior"]),
         _parts(sampler, members, evidence),
     )
-    more_moves = f"again with method.moves = {3 * sampler.settings.moves}."
+    more_moves = f"again with method.moves = {3 * sampler.most_moves}."
     medians = np.array([island["median_misfit"] for island in summary["islands"]])
     fitting = int(np.sum(medians <= physics.likelihood.expected_misfit()))
     # One island that fits, where most do not, clears the set-up.

@@ -63,7 +63,7 @@ class Population:
     def cost(self) -> Cost:
         sampler, settings = self.sampler, self.sampler.settings
         members = settings.islands * len(sampler.geology.simulators) * settings.members_per_island
-        moves = members * (USUAL_STEPS + SWEEPS_AT_ONE) * settings.moves
+        moves = members * (USUAL_STEPS + SWEEPS_AT_ONE) * sampler.most_moves
         drawn = settings.prior_members + members
         fields = drawn + moves * WindowChoice(sampler.geology.active).mean_share()
         return Cost(

@@ -22,7 +22,7 @@ from ensemble_inv.methods.population.state import Island
 from ensemble_inv.methods.population.sweep import Orders, Sweep
 from ensemble_inv.methods.stages import Failure, Row, Step
 
-FEWEST_MOVES = 6
+FEWEST_MOVES, MOST_MOVES_BY_DEFAULT = 6, 36
 RENEWAL = 0.5
 """The share of its cells that a member's moves at one temperature should change, all told."""
 SWEEPS_AT_ONE = 2
@@ -67,6 +67,13 @@ class PopulationSampler:
     @cached_property
     def _expected_misfit(self) -> float:
         return self.physics.likelihood.expected_misfit()
+
+    @cached_property
+    def most_moves(self) -> int:
+        if self.settings.moves is not None:
+            return self.settings.moves
+        readings = int(self.physics.observations.fitted.sum())
+        return min(MOST_MOVES_BY_DEFAULT, 10 + readings // 2 + 2 * len(self.physics.unknowns))
 
     def image_of(self, island: int) -> int:
         return island % len(self.geology.simulators)
@@ -187,7 +194,7 @@ class PopulationSampler:
         """At the next power, resampled."""
         members, tuning = state.members, state.tuning
         fastest = math.inf
-        if not self.geology.is_uniform and state.moves == self.settings.moves:  # layouts are set
+        if not self.geology.is_uniform and state.moves == self.most_moves:  # layouts are set
             readings = int(self.physics.observations.fitted.sum())
             tempered = state.power * float(np.median(members["misfit"]))
             fastest = cooling.fastest_growth(readings, tempered)
@@ -212,7 +219,7 @@ class PopulationSampler:
 
     def _moves(self, state: Island, tally: Tally) -> int:
         """While nearly any field will do, a few moves renew a member."""
-        most = self.settings.moves
+        most = self.most_moves
         if state.power == 1 or not self.repertoire.has_field:
             return most
         if not state.step:
