@@ -129,7 +129,7 @@ def test_concentrations_are_inverted(tmp_path, mf6):
     readings = {"kind": "concentration", "file": places, "sigma": 0.05}
     job = forward_job(tmp_path, np.tile(np.arange(10) // 4 == 1, (12, 1)).T, readings)
     measured = solve(job)[1]["forward"].read("simulated")[0]
-    method = {"name": "bmw", "chains": 1, "iterations": 60, "prior_members": 8}
+    method = {"name": "bmw", "chains": 1, "iterations": 180, "prior_members": 8}
     changes = {
         "method": method,
         "geology.training_image": IMAGE,
