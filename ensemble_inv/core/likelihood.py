@@ -67,7 +67,7 @@ class Likelihood:
 
     def total_errors(self, parameters: Parameters) -> np.ndarray:
         """The standard deviation of each reading's error, all its terms together."""
-        sigma, shared, _, jitter = self._terms(parameters)[self.readings.table].T
+        sigma, shared, _, jitter = self.terms(parameters)[self.readings.table].T
         sigma = np.where(self.readings.knows_sigma, self.readings.sigma, sigma)
         return np.asarray(np.sqrt(sigma**2 + shared**2 + jitter**2))
 
@@ -110,7 +110,7 @@ class Likelihood:
         starts = np.flatnonzero(np.diff(series[rows], prepend=-1))
         return _Series(rows, np.r_[starts, len(rows)], readings.table[rows[starts]])
 
-    def _terms(self, parameters: Parameters) -> np.ndarray:
+    def terms(self, parameters: Parameters) -> np.ndarray:
         """``(table, term)``, in the order of `Errors`."""
         terms = [
             parameters.get(f"observations.{table}.{name}", value)
@@ -123,7 +123,7 @@ class Likelihood:
         readings, series = self.readings, self._series
         columns = (readings.time, readings.sigma, readings.knows_sigma, readings.weight)
         return _filter(
-            residuals, *columns, series.rows, series.starts, self._terms(parameters)[series.tables]
+            residuals, *columns, series.rows, series.starts, self.terms(parameters)[series.tables]
         )
 
 

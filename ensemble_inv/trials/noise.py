@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ensemble_inv.core.likelihood import Errors, Likelihood
+from ensemble_inv.core.likelihood import Likelihood
 from ensemble_inv.core.observations import group_rows
 from ensemble_inv.core.unknowns import Parameters
 
@@ -17,12 +17,7 @@ def draw_errors(
     A weight says how much a reading counts, not how wrong it is, and so is left out.
     """
     readings = likelihood.readings
-    terms = [
-        [parameters.get(f"observations.{table}.{name}", own) for name, own in one._asdict().items()]
-        for table, one in enumerate(likelihood.errors)
-    ]
-    by_row = np.reshape(terms, (-1, len(Errors._fields)))[readings.table]
-    sigma, shared_sigma, correlation_time, jitter = by_row.T
+    sigma, shared_sigma, correlation_time, jitter = likelihood.terms(parameters)[readings.table].T
     sigma = np.where(readings.knows_sigma, readings.sigma, sigma)
     series = group_rows(readings.table, readings.series)[0]
     fading, shared, fresh = rng.standard_normal((3, len(readings)))

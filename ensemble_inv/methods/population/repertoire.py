@@ -29,7 +29,6 @@ class Tally(NamedTuple):
 
     tried: np.ndarray
     accepted: np.ndarray
-    flow_runs: np.ndarray
     renewed: np.ndarray
     """The shares of the field that accepted moves changed."""
     shifted: np.ndarray

@@ -55,7 +55,6 @@ class Sweep:
             return current
         if proposal.needs_flow:
             proposed = self._solve(proposal.aquifer)
-            tally.flow_runs[kind] += 1
         else:
             proposed = self._physics.scored(proposal.aquifer, current.simulated)
         rise = proposed.deviance - current.deviance
