@@ -14,11 +14,11 @@ from ensemble_inv.flow.modflow.running import HEADS
 from ensemble_inv.flow.modflow.users_model import Series, UsersModel
 
 HEAD_SHARE = 1e-4
-"""Of the range of the heads, by how much any may differ."""
+"""A head may differ by this share of the range of the heads."""
 LEAST_HEAD_GAP = 1e-6
 """What counts as no difference even where the heads are flat, in the model's unit of length."""
 SIGMA_SHARE = 0.1
-"""Of its error, by how much a reading may differ."""
+"""A reading may differ by this share of its sigma."""
 RANDOM_FIELDS = 2
 PATCH_CELLS = 2.0
 """The standard deviation of the filter that gives a trial field its patches."""
@@ -34,7 +34,7 @@ class Comparison(NamedTuple):
 
 
 class Referee:
-    """Compares the two on any aquifer.
+    """Compares the native solver with MODFLOW 6 on any aquifer.
 
     MODFLOW stops iterating as soon as the model's own criteria allow, which may be far from the
     solution. So where they differ, it runs again with tight criteria.
@@ -55,7 +55,8 @@ class Referee:
                 ours = self._native.run(properties)
             except ForwardError as error:
                 return Comparison(np.inf, np.inf, f"only MODFLOW 6 solves it ({error.reason})")
-            if not (found := self._compared(ours, theirs, properties)).fault:
+            found = self._compared(ours, theirs, properties)
+            if not found.fault:
                 break
         return found
 

@@ -15,7 +15,9 @@ RATIOS = ("k22", "k33")
 def npf_ratios(loaded: Loaded) -> dict[str, np.ndarray]:
     """The ratios to K of K22 and K33, as far as a user's model has them."""
     npf, ratios = loaded.package("npf"), {}
-    for name in (name for name in RATIOS if npf.has(name.upper())):
+    for name in RATIOS:
+        if not npf.has(name.upper()):
+            continue
         base = 1.0 if npf.option(f"{name.upper()}OVERK") else loaded.array(npf, "K")
         with np.errstate(all="ignore"):
             ratios[name] = np.where(loaded.grid.active, loaded.array(npf, name.upper()) / base, 1.0)

@@ -37,7 +37,8 @@ def bores_text(network: SetupNetwork, setup: Setup, test: str, properties: Prope
             if well.key not in in_use:
                 rows.append([number, "STATUS INACTIVE"])
                 continue
-            rate, ((low,), (high,)) = in_use[well.key].rates[period], network.fading(well)
+            rate = in_use[well.key].rates[period]
+            (low,), (high,) = network.fading(well)
             rows.append([number, "RATE", rate])
             if setup.specific_yield is not None:  # the scaling also holds an injection back
                 rows.append([number, "RATE_SCALING", low if rate < 0 else 1e10, high - low])

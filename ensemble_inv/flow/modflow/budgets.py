@@ -45,13 +45,15 @@ def read_flows(path: Path, targets: Sequence[Target], periods: np.ndarray) -> np
     """
     flows, rows = np.zeros((len(periods), len(targets))), dict[tuple[int, int], int]()
     with path.open("rb") as file:
-        for term in (one for one in terms_in(file) if one.package):
-            row, entries = (
-                rows.setdefault((term.period, term.step), len(rows)),
-                read_term(file, term),
-            )
+        for term in terms_in(file):
+            if not term.package:
+                continue
+            row = rows.setdefault((term.period, term.step), len(rows))
+            entries = read_term(file, term)
             for column, target in enumerate(targets):
-                for part in (one for one in target.parts if one.package.name == term.package):
+                for part in target.parts:
+                    if part.package.name != term.package:
+                        continue
                     rates = entries["values"][:, 0]
                     if part.numbers is not None:
                         rates = rates[np.isin(entries["number"], part.numbers[term.period])]
@@ -62,6 +64,7 @@ def read_flows(path: Path, targets: Sequence[Target], periods: np.ndarray) -> np
 
 
 def terms_in(file: BinaryIO) -> Iterator[Term]:
+    """Each term of a budget file. The caller may read from the file between two."""
     while len(headers := np.fromfile(file, _HEADER, 1)):
         header, package = headers[0], ""
         entry: np.dtype

@@ -25,7 +25,7 @@ def save_all_flows(name_file: Path) -> None:
 
 
 class Connections:
-    """Those of a DIS grid. MODFLOW lists each active cell's in the order of the cells' numbers."""
+    """Those between a DIS grid's cells. MODFLOW lists them cell by cell, in its own order."""
 
     def __init__(self, loaded: Loaded) -> None:
         dis, active = loaded.package("dis"), flipped(loaded.grid.active)
@@ -36,9 +36,10 @@ class Connections:
         joined = np.zeros((7, *active.shape), bool)
         itself, up, north, west, east, south, down = joined
         itself[:] = active
-        for above, below in zip(range(len(active) - 1), range(1, len(active)), strict=True):
-            up[below] = active[above] | (self._passes[above] & up[above])
-            down[-1 - below] = active[-below] | (self._passes[-below] & down[-below])
+        for layer in range(1, len(active)):
+            up[layer] = active[layer - 1] | (self._passes[layer - 1] & up[layer - 1])
+        for layer in reversed(range(len(active) - 1)):
+            down[layer] = active[layer + 1] | (self._passes[layer + 1] & down[layer + 1])
         north[:, 1:], south[:, :-1] = active[:, :-1], active[:, 1:]
         west[..., 1:], east[..., :-1] = active[..., :-1], active[..., 1:]
         self._joined = np.moveaxis(joined & active, 0, -1)
@@ -56,7 +57,7 @@ class Connections:
 
 
 class CellFlows:
-    """One run's. Its file must stay until the last step has been asked for."""
+    """The flows of one run. Its budget file must stay until the last step has been asked for."""
 
     def __init__(
         self,

@@ -30,7 +30,7 @@ def write_copy(
     gauged: Collection[Package] = (),
     is_tight: bool = False,
 ) -> None:
-    """All but the files that each run writes.
+    """Write the simulation into `folder`, but for the files that each run writes.
 
     `replaced` has the files of scaled packages, and `gauged` the packages whose flows are read.
     With `is_tight`, the solver gets tight criteria, and the iterations to meet them.
@@ -82,12 +82,16 @@ class NpfFile:
         self._start = "\n".join(start)
 
     def reading(self, arrays: Iterable[str]) -> str:
-        """Its text. A K22 that the model lacks is not harmless: an exchange would need angles."""
+        """The package's text, which reads these arrays and no others.
+
+        A K22 that the model lacks would not be harmless: an exchange would then need angles.
+        """
         records = "".join(f"{name.upper()}\n OPEN/CLOSE {array_file(name)}\n" for name in arrays)
         return f"{self._start}\n{records}END GRIDDATA\n"
 
 
 def quieten(blocks: list[Block]) -> None:
+    """Remove the options that ask for output which we do not read."""
     text.remove(blocks, "OPTIONS", _UNREAD_OUTPUT)
 
 
@@ -104,6 +108,7 @@ def _listed(name_file: list[Block]) -> list[Line]:
 
 
 def redirect(name_file: list[Block], files: Mapping[Package, str]) -> None:
+    """Have a model read some of its packages from other files."""
     lines = _listed(name_file)
     for package, file in files.items():
         lines[package.position] = lines[package.position].with_word(1, file)

@@ -52,6 +52,7 @@ class Deck:
             self.blocks(self.timing), "DIMENSIONS", "NPER", self.path(self.timing)
         )
         self.last_period = text.number_at(periods, 1)
+        # Reading a file adds those that it names, until no new ones turn up.
         followed: set[str] = set()
         while waiting := [name for name in self.block_files if name not in followed]:
             for name in waiting:
@@ -85,15 +86,14 @@ class Deck:
         return blocks
 
     def copy_data(self, target: Path) -> None:
-        """The content only, not the user's permissions."""
+        """Copy the arrays and binary files into `target`, without the user's permissions."""
         for name, (path, role) in self._files.items():
             if role is Role.DATA:
                 shutil.copyfile(path, target / name)
 
     def _listed_timing(self) -> str:
-        return text.required(self.blocks(NAME_FILE), "TIMING", "TDIS6", self.path(NAME_FILE)).word(
-            1
-        )
+        line = text.required(self.blocks(NAME_FILE), "TIMING", "TDIS6", self.path(NAME_FILE))
+        return line.word(1)
 
     def _lines(self, block: Block) -> list[Line]:
         """A block may keep its lines in a text file of their own."""
@@ -107,6 +107,7 @@ class Deck:
         return lines
 
     def _renamed(self, line: Line, block: Block, within: Role) -> Line:
+        """The line with our names for its files. A file that is new to the deck gets one."""
         for position, role in _references(line, block.name, within):
             if role is Role.OUTPUT:
                 require_inside(line, position)

@@ -25,7 +25,8 @@ def vertex_grid(disv: GridData) -> Mesh:
     cells = _numbered(disv, "CELL2D", count)
     corners = [_corners(line, vertex_count) for line in cells]
     most = max(map(len, corners))
-    polygons = vertices[[own + own[:1] * (most - len(own)) for own in corners]]
+    padded = [own + [own[0]] * (most - len(own)) for own in corners]  # as `Mesh` takes them
+    polygons = vertices[padded]
     lowest, layout = polygons.min(axis=(0, 1)), _layout(disv, (layers, 1, count))
     shift = complex(*lowest) * np.exp(1j * np.radians(layout["rotation"]))
     layout["origin"] = np.add(layout["origin"], [shift.real, shift.imag, 0])
@@ -54,10 +55,8 @@ def _layout(package: GridData, shape: tuple[int, int, int]) -> dict[str, Any]:
     top, bottoms = package.read("TOP", shape[1:]), package.read("BOTM", shape)
     surfaces = flipped(np.concatenate([top[None], bottoms]))
     thickness = np.where(active, np.diff(surfaces, axis=0), 0).sum(axis=(1, 2))
-    x, y, rotation = (
-        number_at(option, 1) if (option := package.option(name)) else 0.0
-        for name in ("XORIGIN", "YORIGIN", "ANGROT")
-    )
+    options = [package.option(name) for name in ("XORIGIN", "YORIGIN", "ANGROT")]
+    x, y, rotation = (number_at(option, 1) if option else 0.0 for option in options)
     return {
         "nz": shape[0],
         "dz": (thickness / active.sum(axis=(1, 2)).clip(1)).clip(1e-9),

@@ -94,7 +94,7 @@ class ExistingModel(UsersModel):
         save_all_flows(folder / self.loaded.flow_model.file)
 
     def _files(self, properties: Properties) -> dict[str, str]:
-        """Those that differ between aquifers."""
+        """By name, the text of each file that differs between aquifers."""
         arrays = self.arrays(properties)
         files = {running.array_file(name): running.array_text(one) for name, one in arrays.items()}
         files[copying.NPF_FILE] = self._npf.reading(arrays)

@@ -77,9 +77,8 @@ def write_users_model(
     own = loaded.package("npf")
     arrays = npf_arrays(properties, npf_ratios(loaded), multipliers.factors, beneath)
     files = {running.array_file(name): running.array_text(one) for name, one in arrays.items()}
-    files[copying.NPF_FILE] = copying.NpfFile(own.blocks, loaded.models, is_quiet=False).reading(
-        arrays
-    )
+    npf_file = copying.NpfFile(own.blocks, loaded.models, is_quiet=False)
+    files[copying.NPF_FILE] = npf_file.reading(arrays)
     _write_files(folder, files | multipliers.files(properties.parameters))
 
 

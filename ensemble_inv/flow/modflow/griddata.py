@@ -37,7 +37,9 @@ def factor_position(control: Line) -> int | None:
 
 def factor_of(control: Line) -> float:
     at = factor_position(control)
-    return 1.0 if at is None else number_at(control, at) or 1.0  # MODFLOW takes 0 for no factor
+    if at is None:
+        return 1.0
+    return number_at(control, at) or 1.0  # MODFLOW takes 0 for no factor
 
 
 def split_arrays(blocks: list[Block], block_name: str = "GRIDDATA") -> dict[str, list[Line]]:
@@ -70,7 +72,7 @@ class GridData:
         return self.values(self._arrays[name], shape)
 
     def values(self, array: list[Line], shape: tuple[int, ...]) -> np.ndarray:
-        """Of any array in this file, from its lines. The first names it."""
+        """The values of any array in this file, from its lines, of which the first names it."""
         heading, *lines = array
         name = heading.keyword
         starts = [at for at, line in enumerate(lines) if line.keyword in CONTROLS]

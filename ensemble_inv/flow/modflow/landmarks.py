@@ -64,7 +64,8 @@ def _listed(loaded: Loaded, package: Package) -> Iterator[tuple[int, str]]:
         periods = periods if package.kind == "wel" else periods[:1]
         lines = [line for block in periods for line in entries.rows(block)]
     is_named = package.kind == "wel" and entries.has_option("BOUNDNAMES")
+    first_word = 1 if package.kind == "sfr" else 0  # a reach's number comes before its cell
     for line in lines:
         with contextlib.suppress(InputError):  # a reach need not lie in a cell
-            cell = loaded.cell_at(line, int(package.kind == "sfr"))
+            cell = loaded.cell_at(line, first_word)
             yield cell, entries.boundname(line) if is_named else ""

@@ -19,7 +19,7 @@ Found = TypeVar("Found")
 
 
 class Entries:
-    """Of one package. They are numbered from 1, as MODFLOW's budget numbers them."""
+    """One package's entries. They are numbered from 1, as MODFLOW's budget numbers them."""
 
     def __init__(self, loaded: Loaded, package: Package) -> None:
         self._loaded, self._kind = loaded, package.kind
@@ -28,7 +28,8 @@ class Entries:
         self._values = (STRESSES | FEATURES)[package.kind]
         if segments := setting(self.blocks, "DIMENSIONS", "NSEG"):
             self._values += 2 * (int(number_at(segments, 1)) - 1)
-        self._values += self.has_option("SURF_RATE_SPECIFIED")
+        if self.has_option("SURF_RATE_SPECIFIED"):
+            self._values += 1
         for option in text.lines_of(self.blocks, "OPTIONS"):
             if option.keyword in ("AUX", "AUXILIARY"):
                 self._values += len(option.words) - 1
@@ -66,11 +67,14 @@ class Entries:
         return found
 
     def boundname(self, entry: Line) -> str:
-        """As it is written, in a package that has BOUNDNAMES; empty if the entry has none."""
-        words, before = entry.words_before_comment, self._loaded.cell_words
-        if self._kind in ("maw", "lak") or (self._kind == "sfr" and words[1].upper() == "NONE"):
-            before = int(self._kind == "sfr")
-        at = (self._kind in FEATURES) + before + self._values
+        """An entry's name as written, in a package that has BOUNDNAMES; empty if it has none."""
+        words, cell_words = entry.words_before_comment, self._loaded.cell_words
+        if self._kind in ("maw", "lak"):  # their cells are in another block
+            cell_words = 0
+        elif self._kind == "sfr" and words[1].upper() == "NONE":
+            cell_words = 1
+        number_words = 1 if self._kind in FEATURES else 0
+        at = number_words + cell_words + self._values
         return words[at] if at < len(words) else ""
 
 

@@ -52,7 +52,7 @@ class Loaded:
         self.length_units = _word(dis.option("LENGTH_UNITS"))
 
     def package(self, kind: str, model: Model | None = None) -> GridData:
-        """One that the flow model, or another, must have."""
+        """A package of the flow model, or of `model`. Raises `InputError` if there is none."""
         model = model or self.flow_model
         if (package := model.package(kind)) is None:
             raise InputError(
@@ -61,6 +61,7 @@ class Loaded:
         return GridData(self.deck, package.file)
 
     def array(self, package: GridData, name: str) -> np.ndarray:
+        """One of a package's arrays, as ``(z, y, x)``."""
         return flipped(package.read(name, self.grid.shape))
 
     def cell_at(self, line: text.Line, position: int) -> int:
@@ -83,7 +84,8 @@ class Loaded:
     def _periods(self) -> list[Period]:
         """Without STO a model is steady; with it, transient until a period says otherwise."""
         storage, changes = self.flow_model.package("sto"), {}
-        for block in self.deck.blocks(storage.file) if storage else ():
+        blocks = self.deck.blocks(storage.file) if storage else []
+        for block in blocks:
             if block.name == "PERIOD" and block.lines:
                 changes[number_at(block.begin, 2)] = block.lines[-1].keyword == "STEADY-STATE"
         rows = text.lines_of(self.deck.blocks(self.deck.timing), "PERIODDATA")

@@ -27,6 +27,7 @@ class Mesh(Grid):
 
     @cached_property
     def areas(self) -> np.ndarray:
+        """Of the polygons, by the shoelace formula."""
         x, y = np.moveaxis(self.polygons - self.polygons[:, :1], -1, 0)
         return np.asarray(np.abs((x * np.roll(y, 1, 1) - y * np.roll(x, 1, 1)).sum(axis=1)) / 2)
 
@@ -39,9 +40,10 @@ class Mesh(Grid):
         return self.to_world(*(self.nodes[column] + self.origin[:2]))
 
     def columns_around(self, x: float, y: float) -> list[tuple[int, float]]:
-        """Linear in the triangle of centres around the point, among its cell and those beside it.
+        """The columns that a point is interpolated from, each with its share.
 
-        Beyond the outermost centres, it is the point's own cell.
+        Shares are linear in the triangle of centres around the point, among its cell and those
+        beside it. Beyond the outermost centres, the point's own cell has it all.
         """
         from scipy.spatial import Delaunay, QhullError
 
@@ -73,8 +75,11 @@ class Mesh(Grid):
         return np.flatnonzero(((self.lowest <= highest) & (self.highest >= lowest)).all(axis=1))
 
     def _holding(self, point: np.ndarray) -> int:
-        """A ray to the east crosses the outline of a polygon that holds the point an odd number of
-        times. So an edge belongs to the cell east or north of it, as on a regular grid."""
+        """The polygon that holds a point, or -1.
+
+        A ray to the east crosses that polygon's outline an odd number of times. So an edge belongs
+        to the cell east or north of it, as on a regular grid.
+        """
         slack = ON_EDGE * self.extent.max()
         near = self._touching(point - slack, point + slack)
         starts = self.polygons[near] - point

@@ -66,6 +66,7 @@ def look_for_program(setting: str | None) -> str | None:
 
 
 def find_program(setting: str | None) -> str:
+    """The path that `look_for_program` finds. Raises `InputError` if there is none."""
     if found := look_for_program(setting):
         return found
     raise InputError(
@@ -173,6 +174,7 @@ def _listing(folder: Path, output: str) -> str:
 
 
 def read_results(path: Path, shape: tuple[int, ...]) -> Results:
+    """A binary file of heads or concentrations, on a grid of this ``(z, y, x)`` shape."""
     header = [("", "V4"), ("period", "<i4"), ("", "V8"), ("time", "<f8"), ("", "V28")]
     layer = np.dtype([*header, ("values", "<f8", shape[1:])])
     layers = np.fromfile(path, layer) if path.exists() else np.empty(0, layer)

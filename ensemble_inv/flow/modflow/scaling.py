@@ -35,7 +35,7 @@ class Template:
     """A file's text. Each mark stands for a number times the factor of its target."""
 
     def __init__(self, blocks: list[Block]) -> None:
-        self._parts = _MARKED.split(text.as_text(blocks))
+        self._parts = _MARKED.split(text.as_text(blocks))  # plain text and marks, in turn
         self._numbers = {}
         for mark in set(self._parts[1::2]):
             target, number = mark.split(":")
@@ -56,7 +56,7 @@ class Template:
 
 
 def scaled_file(package: Package) -> str:
-    """Two packages may read the same file, so each gets its own."""
+    """The name of a package's scaled copy. Two may read the same file, so each gets its own."""
     return f"ensemble_inv_{package.position}.{package.kind}"
 
 
@@ -167,6 +167,7 @@ def _scaled_series(
 
 
 def _scales(line: Line | None, count: int) -> list[float]:
+    """The factor of each of `count` series, from a line SFAC, for all, or SFACS, for each."""
     if line is None:
         return [1.0] * count
     return [number_at(line, 1 + at if line.keyword == "SFACS" else 1) for at in range(count)]

@@ -65,13 +65,13 @@ class Targets:
 
     @property
     def names(self) -> list[str]:
-        """All that there are, in small letters."""
+        """Every name that a target may have, in small letters."""
         packages = [name for one in self._packages for name in (one.kind, one.name)]
         bound = [name for own in self._boundnames.values() for names in own for name in names]
         return list(filter(None, dict.fromkeys([*packages, *self._observed, *bound])))
 
     def find(self, name: str, place: str) -> Target:
-        """`place` is the reading's, for errors."""
+        """The target that a name stands for. `place` is the reading's file and line, for errors."""
         if whole := packages_called(name, self._packages):
             return Target([Part(one, None) for one in whole], f"all of {_listed(whole)}")
         if observed := self._observed.get(_key(name)):
@@ -81,7 +81,8 @@ class Targets:
                 raise InputError(f"{place}: {name} has two meanings, in {lines}. Rename one.")
             return first
         parts = [self._with_boundname(one, _key(name)) for one in self._boundnames]
-        if name and (parts := [part for part in parts if any(part.numbers or ())]):
+        parts = [part for part in parts if any(part.numbers or ())]
+        if name and parts:
             packages = _listed([part.package for part in parts])
             return Target(parts, f"the entries with that boundname in {packages}")
         problem = f"the model has no boundary '{name}'" if name else "this flow names no target"

@@ -39,7 +39,7 @@ def try_model(model: UsersModel, conductivities: Sequence[float], must_respond: 
 
 
 def _on_signs(readings: Observations, simulated: np.ndarray) -> Iterator[str]:
-    """A gauge gives what a river gains as a positive number, and a reading must not."""
+    """Notes on flows of the wrong sign. A stream gauge counts a gain as positive; we do not."""
     for target in dict.fromkeys(readings.target[readings.kind == "flow"]):
         own = (readings.kind == "flow") & (readings.target == target)
         if simulated[own] @ readings.value[own] < 0:
@@ -56,7 +56,10 @@ def _candidates(
     loaded = model.loaded
     if conductivities:
         mean = float(np.exp(np.mean(np.log(conductivities))))
-        for value in [mean, max(conductivities)] if len(set(conductivities)) > 1 else [mean]:
+        values = [mean]
+        if len(set(conductivities)) > 1:
+            values.append(max(conductivities))
+        for value in values:
             yield f"K = {value:.3g} everywhere", np.full(loaded.grid.shape, value)
     yield "its own K", loaded.array(loaded.package("npf"), "K")
 
@@ -113,6 +116,6 @@ def _require_response(model: UsersModel, k: np.ndarray, outputs: dict[str, Serie
 
 def _differ(first: np.ndarray, second: np.ndarray) -> bool:
     tolerance = ROUNDING * np.abs(np.nan_to_num(first)).max()
-    return first.shape != second.shape or not np.allclose(
-        first, second, rtol=0, atol=tolerance, equal_nan=True
-    )
+    if first.shape != second.shape:
+        return True
+    return not np.allclose(first, second, rtol=0, atol=tolerance, equal_nan=True)

@@ -35,9 +35,9 @@ class GridBeneath(Grid):
         x_edges, y_edges = (self.edges(axis) - corner[at] for at, axis in enumerate("xy"))
         found = overlap_areas(mesh.polygons - offset, x_edges, y_edges)
         smaller = np.minimum(mesh.areas[found.row], np.outer(self.dy, self.dx).ravel()[found.col])
-        polygons, columns, areas = (
-            one[found.data > SLIVER * smaller] for one in (found.row, found.col, found.data)
-        )
+        is_overlap = found.data > SLIVER * smaller
+        polygons, columns = found.row[is_overlap], found.col[is_overlap]
+        areas = found.data[is_overlap]
         covered = np.bincount(polygons, areas, len(mesh.areas))
         self._require_cover(covered / mesh.areas)
         self._shares = sparse.csr_matrix(
@@ -45,6 +45,7 @@ class GridBeneath(Grid):
         )
 
         def largest(is_active: np.ndarray) -> np.ndarray:
+            """``(y, x)``: the active polygon that overlaps each column most, or -1."""
             order = np.lexsort([-areas, columns])
             order = order[is_active[polygons[order]]]
             own, firsts = np.unique(columns[order], return_index=True)

@@ -114,7 +114,7 @@ class UsersModel(ABC):
         return np.where(self._grid.active.ravel(), np.fmax(heads.values[1:], self._floors), 0.0)
 
     def arrays(self, properties: Properties) -> dict[str, np.ndarray]:
-        """Those of NPF, by name."""
+        """NPF's arrays for one aquifer: 'k', and 'k22' and 'k33' where they are needed."""
         return npf_arrays(properties, self.ratios, self.multipliers.factors, self.beneath)
 
     @abstractmethod
@@ -193,6 +193,7 @@ class UsersModel(ABC):
         return fields if self.beneath is None else self.beneath.from_mesh(fields)
 
     def _has_nominal_steps(self, series: Series) -> bool:
+        """Whether a run took the steps that TDIS lists. With ATS it may not."""
         if series.ends is self.times:
             return True
         return len(series.ends) == len(self.times) and np.allclose(
@@ -231,9 +232,14 @@ class UsersModel(ABC):
 
 
 def first_dry_well(loaded: Loaded, pumped: list[np.ndarray], heads: Series) -> str | None:
-    """Its cell, in words. Without NEWTON, MODFLOW switches such a well off, and carries on."""
+    """The cell, in words, of the first pumping well that fell dry; None if none did.
+
+    `pumped` has the wells' cells by period. Without NEWTON, MODFLOW switches such a well off, and
+    carries on.
+    """
     for period, cells in enumerate(pumped):
         rows = 1 + np.flatnonzero(heads.periods == period)
-        if (is_dry := np.isnan(heads.values[np.ix_(rows, cells)]).any(axis=0)).any():
+        is_dry = np.isnan(heads.values[np.ix_(rows, cells)]).any(axis=0)
+        if is_dry.any():
             return loaded.describe_cell(cells[is_dry][0])
     return None

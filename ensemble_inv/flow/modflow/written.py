@@ -64,9 +64,8 @@ class WrittenModel(SetupModel):
             if (network := self._nonlinear) is not None:
                 in_bores = np.empty((len(heads), 0))
                 if network.bores:
-                    in_bores = running.read_results(
-                        folder / LEVELS, (1, 1, len(network.bores))
-                    ).values
+                    shape = (1, 1, len(network.bores))
+                    in_bores = running.read_results(folder / LEVELS, shape).values
                 network.require_wet_wells(setup, test, heads, in_bores[: len(heads)])
             rows[1:] = heads[:, slice(None) if cells is None else cells]
 

@@ -20,7 +20,7 @@ from ensemble_inv.flow.nonlinear.network import (
 
 
 def read_network(reading: Reading, start: np.ndarray) -> Network:
-    """Without wells. `start` has each cell's starting head."""
+    """The model's cells and faces, without its MAW wells. `start` has each cell's starting head."""
     loaded, layout, npf = reading.loaded, reading.layout, reading.loaded.package("npf")
     kinds = reading.on_nodes(npf, "ICELLTYPE", 0)
     is_preset = (kinds < 0) & bool(npf.option("THICKSTRT"))
@@ -65,7 +65,7 @@ def read_wetting(loaded: Loaded) -> Wetting | None:
 
 
 def read_capacities(reading: Reading) -> np.ndarray:
-    """Of the cells, as in `Values`."""
+    """``(2, cell)``: the water that a unit fall of head releases elastically, and by draining."""
     layout = reading.layout
     if reading.loaded.flow_model.package("sto") is None:
         return np.zeros((2, len(layout.cells)))
@@ -76,7 +76,7 @@ def read_capacities(reading: Reading) -> np.ndarray:
 
 
 def read_barriers(reading: Reading) -> list[Barriers | None]:
-    """By period."""
+    """HFB's barriers in each period; empty without that package."""
     if (package := reading.loaded.flow_model.package("hfb")) is None:
         return []
     face_of, found = _side_by_side(reading), list[Barriers | None]()
@@ -97,11 +97,14 @@ def read_ghosts(reading: Reading) -> np.ndarray:
             if (link := face_of.get(tuple(sorted([node, partner])))) is None:
                 reading.lacks("a ghost node between cells that are not side by side", line)
                 continue
-            for at in range(2, 2 + count):
-                is_given = number_at(line, at * words) > 0
-                other = reading.layout.node_of[loaded.cell_at(line, at * words)] if is_given else -1
+            # After those two cells, a line has `count` more, and then a weight for each.
+            for at in range(count):
+                cell_word, weight_word = (2 + at) * words, (2 + count) * words + at
+                if number_at(line, cell_word) <= 0:
+                    continue
+                other = reading.layout.node_of[loaded.cell_at(line, cell_word)]
                 if other >= 0:
-                    found.append((link, node, other, number_at(line, (2 + count) * words + at - 2)))
+                    found.append((link, node, other, number_at(line, weight_word)))
     return np.array(found, laws.GHOST)
 
 
@@ -115,27 +118,37 @@ def _side_by_side(reading: Reading) -> dict[tuple, int]:
 
 def _barriers(reading: Reading, block: Block, face_of: dict[tuple, int]) -> Barriers | None:
     """A positive number is a conductance for unit area. Any other is minus a factor."""
-    words, walls = reading.loaded.cell_words, dict[int, list[float]]()
+    words = reading.loaded.cell_words
+    resistances: dict[int, float] = {}
+    factors: dict[int, float] = {}
     for line in block.lines:
         pair = tuple(sorted(reading.node_at(line, at) for at in (0, words)))
         if pair not in face_of:
             reading.lacks("a barrier between cells that are not side by side", line)
             continue
-        wall, number = walls.setdefault(face_of[pair], [0.0, 1.0]), number_at(line, 2 * words)
+        face, number = face_of[pair], number_at(line, 2 * words)
+        if face not in resistances:
+            resistances[face], factors[face] = 0.0, 1.0
         if number > 0:
-            wall[0] += 1 / number
+            resistances[face] += 1 / number
         else:
-            wall[1] *= -number
-            if wall[0] and number:
+            factors[face] *= -number
+            if resistances[face] and number:
                 reading.lacks("barriers of both kinds in one face", line)
-    return Barriers(np.array(list(walls)), *np.array(list(walls.values())).T) if walls else None
+    if not resistances:
+        return None
+    return Barriers(
+        faces=np.array(list(resistances)),
+        resistance=np.array(list(resistances.values())),
+        factor=np.array(list(factors.values())),
+    )
 
 
 def _form(reading: Reading, npf: GridData) -> Form:
     name_file = reading.loaded.deck.blocks(reading.loaded.flow_model.file)
     is_newton = text.setting(name_file, "OPTIONS", "NEWTON") is not None
-    for option in map(npf.option, ("PERCHED", "VARIABLECV", "REWET") if is_newton else ()):
-        if option is not None:
+    for option in map(npf.option, ("PERCHED", "VARIABLECV", "REWET")):
+        if is_newton and option is not None:
             raise InputError(
                 f"{option.place}: MODFLOW does not allow this with NEWTON. Remove one."
             )
@@ -143,10 +156,11 @@ def _form(reading: Reading, npf: GridData) -> Form:
     if option := npf.option("VARIABLECV"):
         form = form._replace(vertical=laws.DEWATERED if option.has("DEWATERED") else laws.VERTICAL)
     if option := npf.option("ALTERNATIVE_CELL_AVERAGING"):
-        known = [one for one in laws.AVERAGINGS if one == option.word(1).lower()]
-        if not known:
+        averaging = option.word(1).lower()
+        if averaging in laws.AVERAGINGS:
+            form = form._replace(averaging=averaging)
+        else:
             reading.lacks(f"the averaging {option.word(1)}", option)
-        form = form._replace(averaging=known[0] if known else form.averaging)
     return form
 
 

@@ -13,12 +13,11 @@ from ensemble_inv.flow.nonlinear.network import Faces, Layout, layout_of
 
 
 def read_layout(loaded: Loaded, gaps: list[Gap]) -> Layout:
-    """What is lacking is added to `gaps`."""
+    """The model's cells and faces. What our solver lacks for them is added to `gaps`."""
     grid = loaded.grid
     package = loaded.package("disv" if isinstance(grid, Mesh) else "dis")
-    layout = layout_of(
-        grid, loaded.array(package, "IDOMAIN") < 0 if package.has("IDOMAIN") else None
-    )
+    passes = loaded.array(package, "IDOMAIN") < 0 if package.has("IDOMAIN") else None
+    layout = layout_of(grid, passes)
     if (layout.top <= layout.bottom).any():
         raise InputError(f"{package.path}: an active cell has no thickness. Correct BOTM.")
     return _on_mesh(layout, grid, _sides(package, grid, gaps)) if isinstance(grid, Mesh) else layout
@@ -41,16 +40,16 @@ def _on_mesh(row: Layout, mesh: Mesh, sides: Faces) -> Layout:
 
 
 def _sides(disv: GridData, mesh: Mesh, gaps: list[Gap]) -> Faces:
-    """Those of one layer. Two polygons are joined where they list the same two vertices in turn."""
+    """One layer's faces. Two polygons are joined where they list the same two vertices in turn."""
     owners, found = dict[tuple[float, ...], int](), dict[tuple[int, int], int]()
     for line in text.lines_of(disv.blocks, "CELL2D"):
         cell, count = int(number_at(line, 0)) - 1, int(number_at(line, 3))
         vertices = [number_at(line, 4 + at) for at in range(count)]
         for corner, edge in enumerate(zip(vertices, vertices[1:] + vertices[:1], strict=True)):
-            if (
-                edge[0] != edge[1]
-                and (other := owners.setdefault(tuple(sorted(edge)), cell)) != cell
-            ):
+            if edge[0] == edge[1]:
+                continue
+            other = owners.setdefault(tuple(sorted(edge)), cell)  # the first cell to list it
+            if other != cell:
                 if (cell, other) in found and not any("edges" in gap.what for gap in gaps):
                     gaps.append(Gap("cells that share several edges", line))
                 found[cell, other] = corner

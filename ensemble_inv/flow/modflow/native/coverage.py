@@ -140,7 +140,7 @@ def unknown_parts(loaded: Loaded) -> Iterator[Gap]:
 
 
 def own_exchanges(loaded: Loaded) -> list[str]:
-    """The files of those that join the flow model to itself."""
+    """The files of the exchanges that join the flow model to itself."""
     lines = lines_of(loaded.deck.blocks(NAME_FILE), "EXCHANGES")
     return [line.word(1) for line in lines if line.keyword == "GWF6-GWF6"]
 

@@ -57,7 +57,8 @@ class TranslatedModel(UsersModel):
         is_approximate: bool = False,
     ) -> None:
         if not is_approximate and (reasons := why_not_native(loaded, observations)):
-            more = f"; and {len(reasons) - MOST_NAMED} more" if reasons[MOST_NAMED:] else ""
+            unnamed = len(reasons) - MOST_NAMED
+            more = f"; and {unnamed} more" if unnamed > 0 else ""
             raise InputError(
                 f"flow.solver: the native solver lacks {'; '.join(reasons[:MOST_NAMED])}{more}. "
                 'Set solver = "modflow6", or leave it out.'

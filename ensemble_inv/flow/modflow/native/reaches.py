@@ -26,11 +26,12 @@ _FLOWS = ("INFLOW", "RAINFALL", "EVAPORATION", "RUNOFF")
 
 
 def read_stream(reading: Reading, package: Package, boundary: int) -> Stream:
-    """`boundary` is its place among the problem's boundaries."""
+    """One SFR package, in each period. `boundary` is its place among the problem's boundaries."""
     reader, stream = _Reader(reading, package), Stream(boundary, [], [])
     for period, block in reading.periods(reader.file.blocks):
-        for line in block.lines if block else ():
-            reader.take(line)
+        if block is not None:
+            for line in block.lines:
+                reader.take(line)
         reaches, outlets = reader.during(period)
         stream.reaches.append(reaches)
         stream.outlets.append(outlets)
@@ -49,6 +50,8 @@ class _Reader:
         self._count = count = len(lines)
         self._nodes, firsts = zip(*map(self._place, lines), strict=True)
         pairs = list(zip(lines, firsts, strict=True))
+        # A reach's numbers are length, width, gradient, bed top, bed thickness, bed K, Manning's n,
+        # connections and upstream fraction. Its stage is its bed top until a period gives one.
         self._shape = np.array([[number_at(line, at + k) for line, at in pairs] for k in range(5)])
         self._settings: dict[str, list[Word | float]] = {
             name: [(line, at + k) for line, at in pairs]
@@ -70,11 +73,12 @@ class _Reader:
         return node, 1 + self._reading.loaded.cell_words
 
     def _connect(self) -> None:
+        """Find the outlets, and an order in which each reach follows all that feed it."""
         count, blocks = self._count, self.file.blocks
         rules, feeders = dict[tuple[int, int], int](), {at: list[int]() for at in range(count)}
         for line in text.lines_of(blocks, "CONNECTIONDATA"):
             for position in range(1, len(line.words_before_comment)):
-                if (text.as_number(line.word(position)) or 0) < 0:
+                if (text.as_number(line.word(position)) or 0) < 0:  # a reach downstream
                     source, target = numbered(line, 0, count), numbered(line, position, count)
                     rules[source, target] = streams.SHARE
                     feeders[target].append(source)
@@ -85,10 +89,8 @@ class _Reader:
                 raise InputError(
                     f"{line.place}: give a downstream reach, and one of {', '.join(_RULES)}."
                 )
-            rules[pair], diversions[pair[0], number_at(line, 1)] = (
-                _RULES[line.word(3).upper()],
-                pair,
-            )
+            rules[pair] = _RULES[line.word(3).upper()]
+            diversions[pair[0], number_at(line, 1)] = pair
         try:
             self._order = np.array(list(graphlib.TopologicalSorter(feeders).static_order()))
         except graphlib.CycleError:
@@ -104,7 +106,7 @@ class _Reader:
         self._diverted: list[Word | float] = [0.0] * len(pairs)
 
     def take(self, line: Line) -> None:
-        """A line of a period's block."""
+        """Take up the setting that a line of a period's block gives."""
         reach, keyword = numbered(line, 0, self._count), line.word(1).upper()
         if keyword in self._settings:
             self._settings[keyword][reach] = (line, 2)
@@ -118,7 +120,7 @@ class _Reader:
             self._reading.lacks(f"{keyword} in SFR", line)
 
     def during(self, period: int) -> tuple[np.ndarray, np.ndarray]:
-        """The reaches and the outlets."""
+        """The `REACH` and `OUTLET` records of a period, with the settings taken so far."""
         given = {
             name: self._series.column(one).during(period) for name, one in self._settings.items()
         }

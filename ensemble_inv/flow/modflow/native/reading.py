@@ -24,16 +24,18 @@ class Reading:
     gaps: list[Gap] = field(default_factory=list)
 
     def lacks(self, what: str, line: Line) -> None:
+        """Note something that our solver lacks, at the first line that has it."""
         if all(gap.what != what for gap in self.gaps):
             self.gaps.append(Gap(what, line))
 
     def node_at(self, line: Line, position: int) -> int:
-        """Of the cell that a line gives from one of its words on."""
+        """The node of the cell that a line gives from one of its words on."""
         if (node := int(self.layout.node_of[self.loaded.cell_at(line, position)])) < 0:
             raise InputError(f"{line.place}: IDOMAIN makes this cell inactive. Remove the line.")
         return node
 
     def on_nodes(self, package: GridData, name: str, default: float | None = None) -> np.ndarray:
+        """An array's value at each node. Without a `default`, the package must have the array."""
         if default is not None and not package.has(name):
             return np.full(len(self.layout.cells), default)
         return np.asarray(self.loaded.array(package, name).ravel()[self.layout.cells])
@@ -46,7 +48,8 @@ class Reading:
 
 def numbered(line: Line, position: int, count: int) -> int:
     """The well or reach that a word gives, counted from 0."""
-    if not 1 <= (number := abs(number_at(line, position))) <= count:
+    number = abs(number_at(line, position))
+    if not 1 <= number <= count:
         raise InputError(f"{line.place}: {number:g} is not a number from 1 to {count}. Correct it.")
     return int(number) - 1
 

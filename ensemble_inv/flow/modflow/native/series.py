@@ -87,10 +87,14 @@ class Column:
         for at, word in enumerate(words):
             if not isinstance(word, tuple):
                 self._numbers[at] = word
-            elif (number := as_number(written := word[0].word(word[1]))) is not None:
+                continue
+            line, position = word
+            written = line.word(position)
+            if (number := as_number(written)) is not None:
                 self._numbers[at] = number
             else:
-                self._named.setdefault(written.upper(), (word, []))[1].append(at)
+                _, entries = self._named.setdefault(written.upper(), (word, []))
+                entries.append(at)
 
     def during(self, period: int) -> np.ndarray:
         """``(step, entry)``, or ``(1, entry)`` if all are numbers."""
@@ -102,6 +106,7 @@ class Column:
 
 
 def _read(loaded: Loaded, option: Line) -> dict[str, Series]:
+    """By name in capitals, the series in the file that an option TS6 or TAS6 names."""
     file = GridData(loaded.deck, option.word(2))
     attributes = {line.keyword: line for line in text.lines_of(file.blocks, "ATTRIBUTES")}
     for keyword, line in attributes.items():
@@ -110,12 +115,13 @@ def _read(loaded: Loaded, option: Line) -> dict[str, Series]:
     named = attributes.get("NAMES") or text.required(file.blocks, "ATTRIBUTES", "NAME", file.path)
     is_array, found = option.keyword == "TAS6", {}
     rows = text.lines_of(file.blocks, "TIMESERIES")
-    for at, name in enumerate(named.words_before_comment[1 : 2 if is_array else None], 1):
+    names = named.words_before_comment[1:]
+    if is_array:  # such a file holds one series
+        names = names[:1]
+    for at, name in enumerate(names, 1):
         if is_array:
-            blocks, shape = (
-                [one for one in file.blocks if one.name == "TIME"],
-                loaded.grid.shape[1:],
-            )
+            blocks = [one for one in file.blocks if one.name == "TIME"]
+            shape = loaded.grid.shape[1:]
             times = np.array([number_at(one.begin, 2) for one in blocks])
             values = np.array(
                 [file.values([one.begin, *one.lines], shape).ravel() for one in blocks]
@@ -124,13 +130,17 @@ def _read(loaded: Loaded, option: Line) -> dict[str, Series]:
             times = np.array([number_at(row, 0) for row in rows])
             values = np.array([[number_at(row, at)] for row in rows]).reshape(-1, 1)
             times, values = times[values[:, 0] != NO_DATA], values[values[:, 0] != NO_DATA]
-        method, scale = (_attribute(attributes, keyword, at) for keyword in ("METHOD", "SFAC"))
-        if method is None or method[0].word(method[1]).upper() not in METHODS:
+        given, scale = (_attribute(attributes, keyword, at) for keyword in ("METHOD", "SFAC"))
+        method = ""
+        if given is not None:
+            line, position = given
+            method = line.word(position).upper()
+        if method not in METHODS:
             raise InputError(f"{file.path}: give {name} a METHOD, one of {', '.join(METHODS)}.")
         if not len(times) or (np.diff(times) <= 0).any():
             raise InputError(f"{file.path}: the times of {name} must rise. Correct them.")
         values = values * (number_at(*scale) if scale else 1.0)
-        found[name.upper()] = Series(times, values, method[0].word(method[1]).upper(), named)
+        found[name.upper()] = Series(times, values, method, named)
     return found
 
 

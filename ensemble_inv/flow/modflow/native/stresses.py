@@ -60,7 +60,8 @@ class Stress:
         self._factor, self._depth = map(self._auxiliary, ("AUXMULTNAME", "AUXDEPTHNAME"))
         self._reduction = None
         if option := file.option("AUTO_FLOW_REDUCE"):
-            self._reduction = min(share, 1.0) if (share := number_at(option, 1)) > 0 else 0.1
+            share = number_at(option, 1)
+            self._reduction = min(share, 1.0) if share > 0 else 0.1
         series = SeriesSet(reading.loaded, file.blocks, reading.steps)
         if file.option("READASARRAYS"):
             self._lists = list(self._from_arrays(reading, series))
@@ -75,7 +76,16 @@ class Stress:
         if self._factor:
             name = _MULTIPLIED.get(self.kind, "CONDUCTANCE")
             values[name] = values[name] * values[self._factor]
-        found = getattr(self, f"_{self.kind}")(nodes, values)
+        makers = {
+            "chd": self._chd,
+            "wel": self._wel,
+            "rch": self._rch,
+            "evt": self._evt,
+            "ghb": self._ghb,
+            "riv": self._riv,
+            "drn": self._drn,
+        }
+        found = makers[self.kind](nodes, values)
         found["descends"] = self._descends
         return np.ascontiguousarray(found[:, found["node"][0] >= 0])
 
@@ -179,7 +189,8 @@ class Stress:
         by_layer = flipped(reading.layout.node_of.reshape(shape)).reshape(shape[0], -1)
         nodes, columns, of_series = by_layer[0], dict[str, Source](), list[str]()
         for _, block in reading.periods(self._file.blocks):
-            for name, lines in (split_arrays([block], "PERIOD") if block else {}).items():
+            arrays = split_arrays([block], "PERIOD") if block else {}
+            for name, lines in arrays.items():
                 column = name if name in self._names else f" {name}"
                 if name == f"I{self.kind.upper()}":
                     layers = self._file.values(lines, shape[1:]).ravel().astype(int)
@@ -213,11 +224,13 @@ class Stress:
         if changes_rate and _MULTIPLIED[self.kind] not in given:
             needed.append(_MULTIPLIED[self.kind])
         # A series that a later block does not name again stops at the value that it had.
-        if needed := needed + [name for name in of_series if name not in given]:
+        needed += [name for name in of_series if name not in given]
+        if needed:
             reading.lacks(
                 f"a period of {self.kind.upper()} without {needed[0].strip()}", block.begin
             )
 
 
 def _always(values: np.ndarray, period: int) -> np.ndarray:
+    """With `values` bound, a `Source` that is the same in every period."""
     return values.reshape(1, -1)

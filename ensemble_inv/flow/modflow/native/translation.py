@@ -2,7 +2,7 @@
 
 import weakref
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,7 +45,7 @@ _MADE: weakref.WeakKeyDictionary[Loaded, Translation] = weakref.WeakKeyDictionar
 
 
 def translated(loaded: Loaded) -> Translation:
-    """It is made once for each model. Input that MODFLOW would refuse raises `InputError`."""
+    """A model's translation, made once. Input that MODFLOW would refuse raises `InputError`."""
     if loaded not in _MADE:
         _MADE[loaded] = _translate(loaded)
     return _MADE[loaded]
@@ -69,7 +69,7 @@ def _translate(loaded: Loaded) -> Translation:
             boundaries.append(wells.boundary)
             screens.append(wells.screens)
             start = np.append(start, wells.start)
-            capacities = np.append(capacities, [wells.areas, 0 * wells.areas], axis=1)
+            capacities = np.append(capacities, [wells.areas, np.zeros_like(wells.areas)], axis=1)
         elif package.kind == "sfr":
             streams.append(read_stream(reading, package, len(boundaries)))
             nothing = [make_terms(RATE, np.empty(0, int))] * len(loaded.periods)
@@ -98,7 +98,7 @@ def _translate(loaded: Loaded) -> Translation:
 
 
 def _relaxation(loaded: Loaded) -> Relaxation:
-    """That of the solver of the flow model."""
+    """The under-relaxation that the flow model's IMS package asks for."""
     simulation = loaded.deck.blocks(NAME_FILE)
     models = [one for one in text.lines_of(simulation, "MODELS") if one.keyword == "GWF6"]
     solvers = [one for one in text.lines_of(simulation, "SOLUTIONGROUP") if one.keyword == "IMS6"]
@@ -112,7 +112,6 @@ def _relaxation(loaded: Loaded) -> Relaxation:
         if line.keyword == "UNDER_RELAXATION" and line.word(1).lower() in METHODS:
             settings = settings._replace(method=line.word(1).lower())
         elif name in Relaxation._fields:
-            settings = Relaxation._make(
-                (settings._asdict() | {name: text.number_at(line, 1)}).values()
-            )
+            given: dict[str, Any] = {name: text.number_at(line, 1)}
+            settings = settings._replace(**given)
     return settings

@@ -18,7 +18,10 @@ _CURVES = {"ACTIVE": terms.RATE, "CONSTANT": terms.FIXED, "INACTIVE": terms.SHUT
 
 
 class Wells:
-    """One package. `first` counts the wells of earlier ones; `fullness` is as in `Network`."""
+    """One MAW package. `first` counts the wells of earlier ones.
+
+    `fullness` is the saturation of the cells that are not convertible.
+    """
 
     def __init__(
         self, reading: Reading, package: Package, first: int, fullness: np.ndarray
@@ -27,7 +30,9 @@ class Wells:
         self._series = SeriesSet(reading.loaded, self._file.blocks, reading.steps)
         self._wells = in_order(text.lines_of(self._file.blocks, "PACKAGEDATA"), self._file)
         radii = np.array([number_at(line, 1) for line in self._wells])
-        self.areas = np.pi * radii**2 * (not self._file.option("NO_WELL_STORAGE"))
+        self.areas = np.pi * radii**2
+        if self._file.option("NO_WELL_STORAGE"):
+            self.areas = np.zeros(len(radii))
         self.start = self._series.column([(line, 3) for line in self._wells]).during(0)[0]
         lines = text.lines_of(self._file.blocks, "CONNECTIONDATA")
         if not lines:
@@ -42,7 +47,7 @@ class Wells:
     def _screen(
         self, line: Line, fullness: np.ndarray
     ) -> tuple[int, int, list[float], float, float]:
-        """As the fields of `Screens`."""
+        """One connection: node, well, top and bottom, and the two resistances of `Screens`."""
         layout, well = self._reading.layout, numbered(line, 0, len(self._wells))
         node, own = self._reading.node_at(line, 2), self._wells[well]
         first = 2 + self._reading.loaded.cell_words
@@ -69,23 +74,24 @@ class Wells:
         return node, well, levels, fixed, by_conductivity
 
     def _terms(self, nodes: np.ndarray) -> list[np.ndarray]:
-        """A setting holds until it is given again."""
+        """The wells' terms in each period. A setting holds until it is given again."""
         count, by_period = len(nodes), []
         rates: list[Word | float] = [0.0] * count
         heads: list[Word | float] = self.start.tolist()
         curves, (low, high) = np.full(count, terms.RATE), np.zeros((2, count))
         for period, block in self._reading.periods(self._file.blocks):
-            for line in block.lines if block else ():
+            lines = block.lines if block else []
+            for line in lines:
                 well, keyword = numbered(line, 0, count), line.word(1).upper()
                 if keyword == "STATUS" and line.word(2).upper() in _CURVES:
                     curves[well] = _CURVES[line.word(2).upper()]
-                elif keyword in ("RATE", "WELL_HEAD"):
-                    (rates if keyword == "RATE" else heads)[well] = (line, 2)
+                elif keyword == "RATE":
+                    rates[well] = (line, 2)
+                elif keyword == "WELL_HEAD":
+                    heads[well] = (line, 2)
                 elif keyword == "RATE_SCALING":
-                    low[well], high[well] = (
-                        number_at(line, 2),
-                        number_at(line, 2) + number_at(line, 3),
-                    )
+                    low[well] = number_at(line, 2)
+                    high[well] = low[well] + number_at(line, 3)
                 elif keyword != "AUXILIARY" and not (keyword == "HEAD_LIMIT" and line.has("OFF")):
                     self._reading.lacks(f"{keyword} in MAW", line)
             rate, level = (self._series.column(words).during(period) for words in (rates, heads))
