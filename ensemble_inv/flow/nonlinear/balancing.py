@@ -58,13 +58,16 @@ class Loads(NamedTuple):
     per_time: np.ndarray
     """One over the length of each step; 0 for steady flow."""
     lasting: np.ndarray
+    """The `TERM` records that hold throughout the period."""
     varying: np.ndarray
+    """Those that change from step to step."""
     reaches: np.ndarray
     outlets: np.ndarray
 
 
 @inlined
 def row_for(records: np.ndarray, step: int) -> int:
+    """A step's row in an array that has one for each step, or one for all."""
     return min(step, len(records) - 1)
 
 
@@ -92,7 +95,7 @@ def begin_step(system: System, loads: Loads, step: int) -> None:
 
 @inlined
 def _start_nodes(system: System, per_time: float) -> None:
-    """Saturation and storage."""
+    """Set each node's saturation, and begin its `surplus`, `ties` and `leeway` with storage."""
     for at in range(len(system.nodes)):
         node, head = system.nodes[at], system.heads[at]
         full, slope = node.fullness, 0.0
@@ -139,6 +142,10 @@ def _conductance(system: System, at: int) -> tuple[float, float, float]:
 
 @inlined
 def _add_links(system: System, mode: int, keeps_flows: bool) -> None:
+    """Add the flow along each link, ``Q = conductance * (first head - second head)``.
+
+    `on_first` is dQ/dh of the first node, and `on_second` minus that of the second.
+    """
     links, heads, status, matrix = system.links, system.heads, system.status, system.matrix
     upper, lower = matrix[len(heads) :], matrix[len(heads) + len(links) :]
     for at in range(len(links)):
@@ -149,25 +156,26 @@ def _add_links(system: System, mode: int, keeps_flows: bool) -> None:
             value = 0.0
         elif link.law != laws.CONSTANT:
             value, by_first, by_second = _conductance(system, at)
-        drop, pull = heads[first] - heads[second], value
+        drop, on_second = heads[first] - heads[second], value
         if link.is_perched and heads[second] < system.nodes[second].top:
-            drop, pull = heads[first] - system.nodes[first].bottom, 0.0
+            drop, on_second = heads[first] - system.nodes[first].bottom, 0.0
         system.surplus[first] -= value * drop
         system.surplus[second] += value * drop
         if keeps_flows:
             system.flows[at] = value * drop
         if mode != NO_MATRIX:
-            push = value
+            on_first = value
             if mode == NEWTON:
-                push, pull = push + by_first * drop, pull - by_second * drop
-            matrix[first] += push
-            matrix[second] += pull
+                on_first, on_second = on_first + by_first * drop, on_second - by_second * drop
+            matrix[first] += on_first
+            matrix[second] += on_second
             is_open = status[first] == FREE and status[second] == FREE
-            upper[at], lower[at] = (-pull, -push) if is_open else (0.0, 0.0)
+            upper[at], lower[at] = (-on_second, -on_first) if is_open else (0.0, 0.0)
 
 
 @inlined
 def _add_ghosts(system: System) -> None:
+    """Add each ghost's outflow from its node: ``conductance * weight * (h_other - h_node)``."""
     heads, status = system.heads, system.status
     for number in range(len(system.ghosts)):
         ghost = system.ghosts[number]
@@ -186,6 +194,7 @@ def _add_ghosts(system: System) -> None:
 
 @inlined
 def _add_terms(system: System, terms: np.ndarray, mode: int, first_flow: int) -> None:
+    """Add the boundaries' inflows. `first_flow` is where these terms start in `flows`."""
     for at in range(len(terms)):
         term, inflow = terms[at], 0.0
         node = np.uint32(_highest_wet(system, term.node) if term.descends else term.node)
@@ -205,6 +214,7 @@ def _add_terms(system: System, terms: np.ndarray, mode: int, first_flow: int) ->
 
 @inlined
 def _add_streams(system: System, reaches: np.ndarray, outlets: np.ndarray, first_flow: int) -> None:
+    """Route the water down the reaches, and add what each leaks to its cell."""
     for at in range(len(reaches)):
         system.received[at] = 0.0
     outlet = 0
@@ -228,7 +238,10 @@ def _add_streams(system: System, reaches: np.ndarray, outlets: np.ndarray, first
 
 @inlined
 def _keep_regular(system: System) -> None:
-    """A node, or a group of them, may have lost every tie. The solution is not changed."""
+    """Raise the diagonal a little, since nodes cut off from all boundaries make it singular.
+
+    That changes the iterations, but not the heads at which every `surplus` is 0.
+    """
     for at in range(len(system.nodes)):
         diagonal, weight = system.matrix[at] * (1 + 1e-14), system.weights[at]
         if system.smoothing > 0 and system.saturation[at, 0] < system.smoothing:

@@ -24,7 +24,7 @@ REDUCTION = 1e-3
 
 
 def choose_solver(problem: Problem, grid: Grid, asked: str = "auto") -> LinearChoice:
-    """`asked` is as the job's `flow.linear_solver`."""
+    """The linear solver for a problem. `asked` is "auto", "direct" or "iterative"."""
     network, steps = problem.network, problem.steps
     if network.layout.strides is None or (asked == "auto" and len(network.nodes) < FEWEST_NODES):
         return LinearChoice(uses_multigrid=False, may_factor=True)
@@ -61,7 +61,7 @@ class Corrector:
             if self.is_exact_multigrid:
                 self._solver.factor(self._on_grid(system))
                 return self._estimate(system, system.surplus)
-            change, is_found = self._by_directions(system)
+            change, is_found = self._conjugate_residuals(system)
             if is_found or not self._choice.may_factor:
                 return change
         factor(self.factors, system.matrix, is_symmetric)
@@ -98,19 +98,16 @@ class Corrector:
         if not network.has_constant_links:
             # The conductance is the smaller of a link's two entries. The rest moves water one way.
             shared, (first, second) = np.maximum(upper, lower).clip(max=0), network.ends
-            one_way = np.bincount(first, shared - lower, count) + np.bincount(
-                second, shared - upper, count
-            )
+            at_first = np.bincount(first, shared - lower, count)
+            one_way = at_first + np.bincount(second, shared - upper, count)
             ties = diagonal + np.bincount(first, lower, count) + np.bincount(second, upper, count)
             diagonal, upper = diagonal - one_way - ties.clip(max=0), shared
         coefficients = np.zeros(4 * self._active.size + 1)
         # A node that is not free has no links, and should not tie down a coarse cell either.
         diagonal = np.where(system.status == FREE, diagonal, 0).clip(1e-14 * system.weights)
-        coefficients[cells], coefficients[places], coefficients[-1] = (
-            diagonal[: len(cells)],
-            upper[links],
-            1,
-        )
+        coefficients[cells] = diagonal[: len(cells)]
+        coefficients[places] = upper[links]
+        coefficients[-1] = 1
         return coefficients
 
     def _estimate(self, system: System, surplus: np.ndarray) -> np.ndarray:
@@ -122,19 +119,18 @@ class Corrector:
         of_wells = surplus[len(cells) :] / system.matrix[len(cells) : len(surplus)]
         return np.append(heads[0, cells], of_wells) * (system.status == FREE)
 
-    def _by_directions(self, system: System) -> tuple[np.ndarray, bool]:
+    def _conjugate_residuals(self, system: System) -> tuple[np.ndarray, bool]:
         """Generalised conjugate residuals (Eisenstat et al., 1983, doi:10.1137/0720023).
 
-        Residuals are divided by the diagonal, so that cells of clay count as much as others.
+        Returns the change of head, and whether it converged. Residuals are divided by the
+        diagonal, so that cells of clay count as much as others.
         """
         count, (first, second) = len(system.heads), self._network.ends
         diagonal, upper, lower = np.split(system.matrix[:-1], [count, count + len(first)])
         self._solver.factor(self._on_grid(system))
         change, residual = np.zeros(count), system.surplus / diagonal
-        enough, earlier = (
-            REDUCTION**2 * _dot(residual, residual),
-            list[tuple[np.ndarray, np.ndarray]](),
-        )
+        enough = REDUCTION**2 * _dot(residual, residual)
+        earlier: list[tuple[np.ndarray, np.ndarray]] = []
         for _ in range(MOST_DIRECTIONS):
             direction = self._estimate(system, residual * diagonal)
             if np.abs(direction).max() <= TOLERANCE / 100:
@@ -144,10 +140,8 @@ class Corrector:
             effect = direction + others / diagonal
             for old_direction, old_effect in earlier:
                 overlap = _dot(effect, old_effect)
-                direction, effect = (
-                    direction - overlap * old_direction,
-                    effect - overlap * old_effect,
-                )
+                direction = direction - overlap * old_direction
+                effect = effect - overlap * old_effect
             size = np.sqrt(_dot(effect, effect))
             if not 0 < size < np.inf:
                 break

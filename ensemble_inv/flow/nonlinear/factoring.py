@@ -14,7 +14,7 @@ from ensemble_inv.core import simd
 from ensemble_inv.core.compilation import inlined, kernel
 from ensemble_inv.flow.dissection import Plan
 
-_U = np.uint64
+_U = np.uint64  # an unsigned index spares numba its check for a negative one
 
 
 class Factors(NamedTuple):
@@ -34,9 +34,10 @@ def room_for(plan: Plan, nodes: int, links: int) -> Factors:
     """For a plan from `plan_network`, with so many nodes and links."""
     upper = plan.sources.astype(np.int64)
     is_link = (upper >= nodes) & (upper < nodes + 2 * links)
-    lower = np.where(is_link, np.where(upper < nodes + links, upper + links, upper - links), upper)
+    mirrored = np.where(upper < nodes + links, upper + links, upper - links)
+    lower = np.where(is_link, mirrored, upper)
     work = np.zeros(2 * plan.workspace + 8)
-    start = -work.ctypes.data % 64 // 8
+    start = -work.ctypes.data % 64 // 8  # of a 64-byte cache line
     vectors = np.zeros(len(plan.cells)), np.zeros(plan.fronts["width"].max())
     return Factors(plan, np.array([upper, lower], np.uint32), work[start:], *vectors)
 
@@ -57,7 +58,7 @@ def _gather(factors: Factors, front: Any, half: int, matrix: np.ndarray) -> None
     offset = half * plan.workspace
     for row in range(front.width):
         line = offset + _line(front, row)[0]
-        for column in range(row & -4, front.width, 4):
+        for column in range(row & -4, front.width, 4):  # from the tile on the diagonal
             simd.store(work, line + column, zero)
     for entry in range(_U(front.entries), _U(front.entries_end)):
         work[_U(offset + front.panel) + plan.targets[entry]] += matrix[factors.sources[half, entry]]
@@ -168,6 +169,7 @@ def factor(factors: Factors, matrix: np.ndarray, is_symmetric: bool) -> bool:
 
 @inlined
 def _forward(factors: Factors, front: Any, offset: int) -> None:
+    """One front's part of ``L y = b``, where L is the half of the workspace at `offset`."""
     work, ordered, own, rows = factors.work, factors.ordered, factors.front, factors.plan.rows
     width, less = front.width, simd.less_product
     for at in range(0, width, 4):
@@ -202,6 +204,7 @@ def _total(vector: Any) -> float:
 
 @inlined
 def _backward(factors: Factors, front: Any, offset: int) -> None:
+    """One front's part of ``U x = y``, where U is the half of the workspace at `offset`."""
     work, ordered, own, rows = factors.work, factors.ordered, factors.front, factors.plan.rows
     width, less = front.width, simd.less_product
     simd.store(own, width - 4, simd.splat(0.0, 4))  # the padding
@@ -213,14 +216,10 @@ def _backward(factors: Factors, front: Any, offset: int) -> None:
         s0 = s1 = s2 = s3 = simd.splat(0.0, 4)
         for at in range(width - row - 4, 0, -4):
             x = simd.load(own, row + at, 4)
-            s0, s1 = (
-                less(s0, x, simd.load(work, a + at, 4)),
-                less(s1, x, simd.load(work, b + at, 4)),
-            )
-            s2, s3 = (
-                less(s2, x, simd.load(work, c + at, 4)),
-                less(s3, x, simd.load(work, d + at, 4)),
-            )
+            s0 = less(s0, x, simd.load(work, a + at, 4))
+            s1 = less(s1, x, simd.load(work, b + at, 4))
+            s2 = less(s2, x, simd.load(work, c + at, 4))
+            s3 = less(s3, x, simd.load(work, d + at, 4))
         x3 = (ordered[_U(first + 3)] + _total(s3)) * work[_U(d + 3)]
         x2 = (ordered[_U(first + 2)] + _total(s2) - x3 * work[_U(c + 3)]) * work[_U(c + 2)]
         x1 = ordered[_U(first + 1)] + _total(s1) - x3 * work[_U(b + 3)] - x2 * work[_U(b + 2)]

@@ -108,11 +108,12 @@ class StepFlows:
 
     @cached_property
     def boundaries(self) -> list[BoundaryFlows]:
-        """In the order of the problem's list."""
+        """The flows of each boundary, in the order of the problem's list."""
         network, terms, reaches = self._network, self._terms, self._reaches
         drawn = -self._from_neighbours(self._counted)
         rates = np.where(terms["curve"] == FIXED, drawn[terms["node"]], self._inflows)
-        owners, entries = (np.append(terms[n], reaches[n]) for n in ("boundary", "entry"))
+        owners = np.append(terms["boundary"], reaches["boundary"])
+        entries = np.append(terms["entry"], reaches["entry"])
         nodes = np.append(self._reached(terms), self._reached(reaches))
         rates, found = np.append(rates, self._leakages), []
         for number, boundary in enumerate(self._problem.boundaries):
@@ -135,7 +136,7 @@ class StepFlows:
         return np.where(is_left_out, 0.0, self._along)
 
     def _through_screens(self, wells: np.ndarray, entries: np.ndarray) -> tuple[np.ndarray, ...]:
-        """What the cells see of some wells that are nodes of their own."""
+        """For each screen of some wells' nodes: its cell's node, its inflow, and its entry."""
         cells, others = self._network.ends
         screens = np.flatnonzero(np.isin(others, wells))
         return (
@@ -145,6 +146,7 @@ class StepFlows:
         )
 
     def _from_neighbours(self, along: np.ndarray) -> np.ndarray:
+        """Each node's net inflow, from the flows `along` the links."""
         (first, second), count = self._network.ends, len(self._network.nodes)
         return np.bincount(second, along, count) - np.bincount(first, along, count).astype(float)
 
@@ -152,9 +154,11 @@ class StepFlows:
         """The node that each term or reach acts on."""
         nodes, below = records["node"].copy(), self._network.nodes["below"]
         descends = records["descends"] if "descends" in (records.dtype.names or ()) else nodes >= 0
-        while (goes := descends & (self._system.status[nodes] == DRY) & (below[nodes] >= 0)).any():
-            nodes[goes] = below[nodes[goes]]
-        return nodes
+        while True:
+            goes_down = descends & (self._system.status[nodes] == DRY) & (below[nodes] >= 0)
+            if not goes_down.any():
+                return nodes
+            nodes[goes_down] = below[nodes[goes_down]]
 
     def _on_grid(self, values: np.ndarray) -> np.ndarray:
         layout = self._network.layout

@@ -21,12 +21,12 @@ from ensemble_inv.flow.nonlinear.factoring import Factors, factor, substitute
 TOLERANCE = 1e-6
 """The error that is left in any head, in the model's unit of length."""
 MOST_ITERATIONS = 40
-CALM = 0.25
+SAFE_LOSS = 0.25
 """A cell that loses more than this share of its saturated thickness may be about to dry."""
-SLOW = 0.15
-"""A factor is renewed once a change is more than this share of the one before."""
+SLOW_RATIO = 0.15
+"""The matrix is factored anew once a change is more than this share of the one before."""
 SPARE_ITERATIONS = 8
-"""And once it has cost this many iterations beyond those that a fresh one would have taken."""
+"""It is also factored anew once the old factor has cost this many extra iterations."""
 
 
 class Wetting(NamedTuple):
@@ -40,7 +40,7 @@ class Wetting(NamedTuple):
 
 @inlined
 def _has_converged(change: float, previous: float) -> bool:
-    """From the last two changes, taken as the start of a geometric series."""
+    """If changes keep falling at this rate, ``change² / (previous - change)`` is still to come."""
     if change <= TOLERANCE / 1000:
         return True
     return change <= 20 * TOLERANCE and change * change <= TOLERANCE * (previous - change)
@@ -70,7 +70,8 @@ def _advance(system: System, start: np.ndarray) -> tuple[float, bool]:
         system.heads[at] += change
         lowest = node.floor if system.smoothing > 0 else node.bottom
         depth, first_depth = system.heads[at] - lowest, min(start[at], node.top) - lowest
-        if change != change or (node.is_convertible and first_depth > max(depth / (1 - CALM), 0.0)):
+        may_dry = node.is_convertible and first_depth > max(depth / (1 - SAFE_LOSS), 0.0)
+        if np.isnan(change) or may_dry:
             return np.inf, False
         largest = max(largest, abs(change))
         is_smooth &= abs(change) <= max(system.leeway[at], TOLERANCE / 1000)
@@ -109,7 +110,9 @@ def follow(
     """
     if opens_with_picard and not _stays_wet(system, loads, factors, first):
         return first
-    heads, ties, factored_for, spare = system.heads, np.zeros(len(system.heads)), np.nan, 0
+    heads = system.heads
+    # Of the factor in use: the `ties` and `per_time` of its matrix, and its spare iterations.
+    ties, factored_for, spare = np.zeros(len(heads)), np.nan, 0
     for step in range(first, len(series)):
         if step > first:
             begin_step(system, loads, step)
@@ -131,12 +134,16 @@ def follow(
             substitute(factors, system.surplus, False)
             change, is_smooth = _advance(system, series[step])
             is_solved = is_smooth and _has_converged(change, previous)
-            setbacks += 0 < previous <= change
+            if 0 < previous <= change:
+                setbacks += 1
             if is_solved or change == np.inf or setbacks > 2:
                 break
-            spare -= iteration >= 2
+            if iteration >= 2:
+                spare -= 1
             # A fresh factor is judged by its second change, unless its first one gained nothing.
-            is_stale, previous = 0 < previous < change / (1 if is_stale else SLOW), change
+            worst_ratio = 1.0 if is_stale else SLOW_RATIO
+            is_stale = 0 < previous < change / worst_ratio
+            previous = change
         for at in range(len(heads)):
             if is_solved:
                 series[step, at] = np.nan if system.status[at] == DRY else heads[at]
@@ -149,9 +156,9 @@ def follow(
 
 @kernel(allocates=False)
 def rewet(system: System, wetting: Wetting, neighbours: np.ndarray, starts: np.ndarray) -> int:
-    """Wet the dry cells whose neighbours stand high enough, in MODFLOW's order. How many.
+    """Wet the dry cells whose neighbours stand high enough, in MODFLOW's order, and count them.
 
-    From its place in `starts` on, `neighbours` has a row for each of a cell's: node and axis.
+    Rows ``starts[i]`` to ``starts[i + 1]`` of `neighbours` give node and axis of those of cell i.
     """
     count = 0
     for at in range(len(system.nodes)):

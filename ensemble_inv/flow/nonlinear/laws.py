@@ -62,7 +62,11 @@ GHOST = np.dtype([("link", np.int32), ("node", np.int32), ("other", np.int64), (
 
 @inlined
 def saturation_of(top: float, bottom: float, head: float, smoothing: float) -> tuple[float, float]:
-    """The saturated share of an interval, and its derivative by the head."""
+    """The saturated share of an interval, and its derivative by the head.
+
+    It is ``(head - bottom) / (top - bottom)``, kept between 0 and 1. With `smoothing`, parabolas
+    round off the two corners, each over that share of the interval.
+    """
     if head >= top:
         return 1.0, 0.0
     if head <= bottom:
@@ -82,7 +86,12 @@ def stored_in(
 ) -> tuple[float, float]:
     """The water that a node holds, less a constant, and its derivative by the head.
 
-    `elastic` and `drainable` are the volumes that a unit fall of head releases.
+    `elastic` and `drainable` are the volumes that a unit fall of head releases. With s for the
+    saturation and b for the thickness, it holds
+
+        CONFINED             elastic (head - bottom)
+        CONVERTIBLE          drainable b s + elastic s (head - bottom - b s / 2)
+        ELASTIC_WHEN_FULL    drainable b s + elastic max(head - top, 0)
     """
     if node.storage == CONFINED:
         return elastic * (head - node.bottom), elastic
@@ -101,14 +110,17 @@ def stored_in(
 def conductance_of(
     law: int, a: float, b: float, resistance: float, t1: float, t2: float
 ) -> tuple[float, float, float]:
-    """For a law that takes both thicknesses: the conductance, and its derivatives by them."""
+    """The conductance by a law that takes both thicknesses, and its derivatives by them.
+
+    The table under `LINK` has the formulas.
+    """
     if law == HARMONIC:
         share = 1 / (a * t1 + b * t2)
         value, by_first = a * t1 * b * t2 * share, a * (b * t2 * share) ** 2
         by_second = b * (a * t1 * share) ** 2
     elif law == MEAN_THICKNESS:
         value, by_first, by_second = a * (t1 + t2) / 2, a / 2, a / 2
-    elif law != LOGARITHMIC:
+    elif law != LOGARITHMIC:  # VERTICAL or DEWATERED
         value = 1 / (t1 / a + t2 / b)
         by_first, by_second = -value * value / a, -value * value / b
     elif 0.995 < b * t2 / (a * t1) < 1.005:  # as MODFLOW does
@@ -144,13 +156,14 @@ def combine_halves(
         link, a, b = links[at], numbers[0, at], numbers[1, at]
         full = a
         if link.axis >= 0:
+            # The laws from HARMONIC on follow `AVERAGINGS`, whose last two are MEAN_THICKNESS.
             law = VERTICAL if link.axis == 0 else HARMONIC + min(averaging, _AMT_LMK)
             if law == MEAN_THICKNESS:
                 mean = HARMONIC if averaging == _AMT_HMK else LOGARITHMIC
                 a = conductance_of(mean, a, b, 0.0, 1.0, 1.0)[0]
             first, second = thickness[link.first], thickness[link.second]
             full = conductance_of(law, a, b, numbers[2, at], first, second)[0]
-        numbers[0, at] = full if link.law <= UPSTREAM else a
+        numbers[0, at] = full if link.law <= UPSTREAM else a  # that is, CONSTANT or UPSTREAM
         weights[link.first] += full
         weights[link.second] += full
 
@@ -159,7 +172,10 @@ def combine_halves(
 def screen_saturation(
     top: float, bottom: float, in_cell: float, in_well: float, smoothing: float
 ) -> tuple[float, float, float]:
-    """Of a screen, and its derivatives by the two heads. The Newton form takes the higher one."""
+    """A screen's saturation, and its derivatives by the heads in the cell and in the well.
+
+    The Newton form takes it at the higher head, and the standard form at their mean.
+    """
     if smoothing > 0:
         full, slope = saturation_of(top, bottom, max(in_cell, in_well), smoothing)
         return (full, 0.0, slope) if in_well > in_cell else (full, slope, 0.0)

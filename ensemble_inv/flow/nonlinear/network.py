@@ -100,9 +100,9 @@ def layout_of(grid: Grid, passes: np.ndarray | None = None) -> Layout:
     top, bottom, area = levels[z + 1, y, x], levels[z, y, x], grid.dy[y] * grid.dx[x]
     nodes = node_of.reshape(grid.shape)
     reached = nodes.copy()
-    for layer in range(1, grid.shape[0] if passes is not None else 0):
-        assert passes is not None
-        reached[layer] = np.where(passes[layer], reached[layer - 1], nodes[layer])
+    if passes is not None:
+        for layer in range(1, grid.shape[0]):
+            reached[layer] = np.where(passes[layer], reached[layer - 1], nodes[layer])
     pairs = [
         (nodes[1:], reached[:-1]),
         (nodes[:, 1:], nodes[:, :-1]),
@@ -114,13 +114,18 @@ def layout_of(grid: Grid, passes: np.ndarray | None = None) -> Layout:
         ends = np.reshape(pair, (2, -1))
         ends = ends[:, (ends >= 0).all(axis=0)]
         axes, width = np.full(ends.shape[1], axis), widths[axis][ends[0]]
-        parts.append(Faces(ends, axes, width, sizes[axis][ends] / 2, np.pi / 2 * (axes == 1)))
+        angle = np.where(axes == 1, np.pi / 2, 0.0)
+        parts.append(Faces(ends, axes, width, sizes[axis][ends] / 2, angle))
     points, strides = np.column_stack([z, y, x]), (nodes[0].size, grid.shape[2], 1)
     return Layout(cells, node_of, points, top, bottom, area, Faces.join(parts), strides)
 
 
 def thiem_resistance(area: Any, radius: float, length: Any) -> Any:
-    """Between a cell's head and a well in it, for unit conductivity (Peaceman, 1978)."""
+    """Between a cell's head and a well in it, for unit conductivity (Peaceman, 1978).
+
+    It is ``ln(r / radius) / (2 pi length)``, where ``r = sqrt(area / (8 pi))`` is the distance at
+    which the cell's head holds. `area` is the cell's in plan, and `length` the screen's.
+    """
     return np.log(np.sqrt(area / (8 * np.pi)) / radius) / (2 * np.pi * length)
 
 
@@ -142,6 +147,7 @@ class Network:
 
     @cached_property
     def nodes(self) -> np.ndarray:
+        """`NODE` records: the cells, and then the wells."""
         layout, faces, screens = self.layout, self.layout.faces, self.screens
         nodes = np.zeros(len(layout.cells) + screens.wells.max(initial=-1) + 1, NODE)
         nodes["below"] = -1
@@ -161,11 +167,12 @@ class Network:
 
     @cached_property
     def links(self) -> np.ndarray:
-        """The faces, and then the screens."""
+        """`LINK` records: the faces, and then the screens."""
         form, faces, screens = self.form, self.layout.faces, self.screens
         links = np.zeros(len(faces.axis) + len(screens.cells), LINK)
         own, wells = np.split(links, [len(faces.axis)])
-        (own["first"], own["second"]), own["axis"] = faces.ends, faces.axis
+        own["first"], own["second"] = faces.ends
+        own["axis"] = faces.axis
         sideways = (
             laws.UPSTREAM if form.is_newton else _LAW_OF.get(form.averaging, laws.MEAN_THICKNESS)
         )
@@ -180,12 +187,12 @@ class Network:
 
     @cached_property
     def ends(self) -> np.ndarray:
-        """``(2, link)``."""
+        """``(2, link)``: the first and the second node of each link."""
         return np.array([self.links["first"], self.links["second"]], int)
 
     @cached_property
     def points(self) -> np.ndarray:
-        """A well lies at one of its cells."""
+        """`Layout.points` for all the nodes. A well lies at one of its cells."""
         points = np.resize(self.layout.points, (len(self.nodes), 3))
         points[len(self.layout.cells) + self.screens.wells] = points[self.screens.cells]
         return points
@@ -206,7 +213,8 @@ class Network:
 
     @cached_property
     def has_constant_links(self) -> bool:
-        return not (self.links["law"].any() or self.links["is_perched"].any())
+        """Whether the flow along every link is linear in the heads."""
+        return not ((self.links["law"] != laws.CONSTANT).any() or self.links["is_perched"].any())
 
     @cached_property
     def neighbours(self) -> tuple[np.ndarray, np.ndarray]:
@@ -269,13 +277,16 @@ class Network:
         """What turns the conductivities at a face into a and b."""
         faces = self.layout.faces
         is_logarithmic = self.form.averaging in ("logarithmic", "amt-lmk")
-        lengths = faces.lengths + is_logarithmic * faces.lengths[::-1]
+        lengths = faces.lengths
+        if is_logarithmic:  # this mean is taken over the whole way between the two centres
+            lengths = lengths + lengths[::-1]
         return np.ascontiguousarray(
             np.where(faces.axis == 0, 2 * faces.width, faces.width / lengths)
         )
 
     @cached_property
     def _sources(self) -> np.ndarray:
+        """``(2, link)``: where `at_ends` finds each value, among those along z, y and x in turn."""
         layout, size = self.layout, len(self.layout.node_of)
         of_faces = layout.faces.axis * size + layout.cells[layout.faces.ends]
         of_screens = np.array([[size], [2 * size]]) + layout.cells[self.screens.cells]

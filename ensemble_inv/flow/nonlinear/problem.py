@@ -63,10 +63,6 @@ class Problem:
     """Whether a fixed head's flow includes that to other fixed heads, as in MODFLOW's OBS."""
     _kept: dict[int, PeriodLoads] = field(default_factory=dict, init=False)
 
-    @property
-    def period_count(self) -> int:
-        return int(self.steps.period[-1]) + 1
-
     def barriers_in(self, period: int) -> Barriers | None:
         return self.barriers[period] if self.barriers else None
 
@@ -88,14 +84,13 @@ class Problem:
             part["boundary"] = number
         lasting = side_by_side([part for part in parts if len(part) == 1])
         varying = side_by_side([part for part in parts if len(part) > 1])
-        curves, nodes = (
-            np.append(lasting[name][0], varying[name][0]) for name in ("curve", "node")
-        )
+        curves = np.append(lasting["curve"][0], varying["curve"][0])
+        nodes = np.append(lasting["node"][0], varying["node"][0])
         loads = Loads(per_time, lasting, varying, *self._streams_in(period))
         return PeriodLoads(loads, first, nodes[curves == FIXED], nodes[curves == SHUT])
 
     def _streams_in(self, period: int) -> tuple[np.ndarray, np.ndarray]:
-        """All of them as one."""
+        """The reaches and outlets of all the streams, numbered as if they were one."""
         reaches, outlets, count = [], [], 0
         for stream in self.streams:
             reaches.append(stream.reaches[period].copy())

@@ -24,7 +24,7 @@ class Relaxation(NamedTuple):
 
 
 class Damper:
-    """For one time step."""
+    """Under-relaxes the changes of one time step, and remembers the earlier ones."""
 
     def __init__(self, settings: Relaxation) -> None:
         self._settings, self._calls = settings, 0
@@ -49,7 +49,9 @@ class Damper:
         self._weight = np.minimum(np.where(turned, theta * self._weight, self._weight + kappa), 1)
         self._mean = (1 - gamma) * change + gamma * self._mean if self._calls > 1 else change.copy()
         self._last = change.copy()
-        return np.asarray(self._weight * change + (momentum if self._calls > 4 else 0) * self._mean)
+        if self._calls <= 4:
+            momentum = 0.0
+        return np.asarray(self._weight * change + momentum * self._mean)
 
     def _cooley(self, change: np.ndarray) -> np.ndarray:
         """One weight for all, from the largest changes of the last iterations."""
@@ -71,11 +73,12 @@ def limited(change: np.ndarray, heads: np.ndarray, nodes: np.ndarray) -> np.ndar
     just above the bottom, and comes back only as far.
     """
     depth, bend = heads - nodes["bottom"], SMOOTHING * (nodes["top"] - nodes["bottom"])
+    # `water` is the saturated thickness, as `laws.saturation_of` smooths it near the bottom.
     water = np.where(depth < bend, depth * depth / (2 * bend), depth - bend / 2)
     water = np.maximum(water + np.minimum(depth / bend, 1) * change, water / 10)
     new_depth = np.where(water < bend / 2, np.sqrt(2 * bend * water), water + bend / 2)
     # At the floor of a column, nothing ties down the head of an empty cell.
-    brink = np.where(nodes["bottom"] <= nodes["floor"], 1e-4, 100) * bend
-    is_outside = (depth <= 0) | ((depth <= brink) & (change < 0))
+    exit_depth = np.where(nodes["bottom"] <= nodes["floor"], 1e-4, 100) * bend
+    is_outside = (depth <= 0) | ((depth <= exit_depth) & (change < 0))
     taken = np.where(is_outside, np.minimum(change, 100 * bend - depth), new_depth - depth)
     return np.where(nodes["is_convertible"], taken, change)

@@ -17,13 +17,14 @@ from ensemble_inv.flow.nonlinear.balancing import (
     balance,
 )
 from ensemble_inv.flow.nonlinear.corrections import Corrector
-from ensemble_inv.flow.nonlinear.following import CALM, TOLERANCE, follow, rewet
+from ensemble_inv.flow.nonlinear.following import SAFE_LOSS, TOLERANCE, follow, rewet
 from ensemble_inv.flow.nonlinear.problem import Problem
 from ensemble_inv.flow.nonlinear.relaxing import Damper, Relaxation, limited
 
 MOST_ITERATIONS = 500
 MOST_NEWTON_ITERATIONS = 150
-HOPELESS = 1e25
+DIVERGED = 1e25
+"""A change of head this large ends an attempt."""
 ROUNDING = 1e-5
 """Changes that have stopped falling are taken for rounding errors if they are smaller than this."""
 LIGHT_DAMPING = Relaxation("dbd", theta=0.9, kappa=0.1)
@@ -32,7 +33,7 @@ LASTING_DAMPING = Relaxation("dbd", theta=0.8, kappa=1e-3)
 
 
 class Settler:
-    """For one aquifer's system, which it changes."""
+    """Iterates one aquifer's `system` to the end of a step, changing it in place."""
 
     def __init__(self, problem: Problem, system: System, corrector: Corrector) -> None:
         self._problem, self._system, self._corrector = problem, system, corrector
@@ -40,7 +41,10 @@ class Settler:
         self._is_newton, self._lowest = problem.network.form.is_newton, problem.network.lowest
 
     def follow(self, loads: Loads, step: int, series: np.ndarray) -> int:
-        """Solve the steps that give no trouble, from one that has begun, as `following.follow`."""
+        """Solve steps by plain Newton iterations, from one that has begun, into rows of `series`.
+
+        Returns the first step that is not solved, which is left for `settle`.
+        """
         problem, network = self._problem, self._network
         if loads.per_time[step] > 0 or step > 0 or not network.can_dry:
             return self._follow(loads, step, series)
@@ -77,7 +81,7 @@ class Settler:
         return False
 
     def dry_out(self) -> int:
-        """Take the cells that have fallen dry out of the equations. How many."""
+        """Take the cells that have fallen dry out of the equations, and count them."""
         if self._is_newton or not self._network.can_dry:
             return 0
         system = self._system
@@ -87,42 +91,42 @@ class Settler:
         return int(count)
 
     def _converges(self, loads: Loads, step: int, series: np.ndarray, damper: Damper) -> bool:
+        """One attempt at a step, by damped iterations. Whether it succeeded.
+
+        Once no cell is near drying, the quicker `_follow` is tried, at ever longer intervals.
+        """
         system, network, corrector = self._system, self._network, self._corrector
         self._rewet(1)
-        next_try, least, stalled, is_calm = 1, np.inf, 0, False
+        next_try, least, stalled, stays_wet = 1, np.inf, 0, False
         most = MOST_NEWTON_ITERATIONS if self._is_newton else MOST_ITERATIONS
         for iteration in range(1, most + 1):
-            is_newton = self._is_newton or (is_calm and not corrector.is_direct and not stalled)
+            is_newton = self._is_newton or (stays_wet and not corrector.is_direct and not stalled)
             balance(system, loads, step, NEWTON if is_newton else PICARD)
-            surplus = self._imbalance() if corrector.is_exact_multigrid else 0.0
+            imbalance = self._imbalance() if corrector.is_exact_multigrid else 0.0
             is_symmetric = network.has_constant_links or not (is_newton or network.form.is_perched)
             change = corrector.change(system, is_symmetric)
             sizes = np.abs(change)
-            if not (size := sizes.max()) < HOPELESS:
+            if not (size := sizes.max()) < DIVERGED:
                 return False
             taken = damper(change)
             if self._is_newton:
                 taken = limited(taken, system.heads, system.nodes)
-            np.add(
-                system.heads,
-                taken,
-                system.heads,
-                where=system.status == FREE,
-            )
-            if self._rewet(iteration + 1) + self.dry_out():
-                least, is_calm = np.inf, False
+            np.add(system.heads, taken, out=system.heads, where=system.status == FREE)
+            wetted, dried = self._rewet(iteration + 1), self.dry_out()
+            if wetted or dried:
+                least, stays_wet = np.inf, False
                 continue
-            if (
-                surplus
-            ):  # if the equations were linear, another solve would cost much and add nothing
+            # If the equations were linear, another solve would cost much and add nothing.
+            if imbalance:
                 balance(system, loads, step, NO_MATRIX)
-                if self._imbalance() <= 1e-8 * surplus:
+                if self._imbalance() <= 1e-8 * imbalance:
                     return True
-            least, stalled = min(least, size), (stalled + 1) * (size >= least)
+            stalled = stalled + 1 if size >= least else 0
+            least = min(least, size)
             if size <= TOLERANCE / 20 or (size <= ROUNDING and stalled > 20):
                 return True
-            is_calm = (sizes <= CALM * np.abs(system.heads - self._lowest)).all()
-            if is_calm and iteration >= next_try:
+            stays_wet = (sizes <= SAFE_LOSS * np.abs(system.heads - self._lowest)).all()
+            if stays_wet and iteration >= next_try:
                 if self._follow(loads, step, series) > step:
                     return True
                 next_try = 2 * iteration

@@ -21,7 +21,10 @@ still have a solution. A run in which one does has failed."""
 
 
 class SetupNetwork:
-    """Serves a set-up, and the same with any member's numbers. Its periods must be as posed."""
+    """A set-up's nodes and links, which hold for any member's numbers.
+
+    The set-up must have the periods that are solved, with any period at rest among them.
+    """
 
     def __init__(self, setup: Setup) -> None:
         layout, self._steps = layout_of(setup.grid), Steps.of(setup.periods)
@@ -34,9 +37,8 @@ class SetupNetwork:
             nodes = layout.node_of[well.cells]
             levels = np.column_stack([layout.top[nodes], layout.bottom[nodes]])
             resistance = thiem_resistance(layout.area[nodes], well.radius, well.footprint.lengths)
-            screens.append(
-                Screens(nodes, np.full(len(nodes), number), levels, 0 * resistance, resistance)
-            )
+            wells, no_skin = np.full(len(nodes), number), np.zeros(len(nodes))
+            screens.append(Screens(nodes, wells, levels, no_skin, resistance))
         self.network = Network(
             layout,
             Form(is_newton=has_table),
@@ -47,11 +49,11 @@ class SetupNetwork:
         self.dry_below = np.full(setup.grid.size, -np.inf)
         """For each cell of the grid, the head under which it is dry."""
         if has_table:
-            self.dry_below[layout.cells] = layout.bottom + self.network.smoothing * (
-                layout.top - layout.bottom
-            )
+            thickness = layout.top - layout.bottom
+            self.dry_below[layout.cells] = layout.bottom + self.network.smoothing * thickness
 
     def posed(self, setup: Setup, test: str, properties: Properties) -> tuple[Problem, Values]:
+        """One test of one aquifer, as `Solver.heads` takes it."""
         layout, periods = self.network.layout, range(len(setup.periods))
         nodes, k = layout.node_of, properties.conductivity
         boundaries = [
@@ -66,10 +68,10 @@ class SetupNetwork:
             boundaries.append(
                 Listed(one.source, one.name, [self._leaks(one, at) for at in periods])
             )
-        for rain in setup.recharge:
-            rates = rain.rates * rain.widths[0] * rain.widths[1]
-            own = [make_terms(terms.RATE, nodes[rain.cells], rate=row) for row in rates]
-            boundaries.append(Listed(rain.source, rain.name, own))
+        for recharge in setup.recharge:
+            rates = recharge.rates * recharge.widths[0] * recharge.widths[1]
+            own = [make_terms(terms.RATE, nodes[recharge.cells], rate=row) for row in rates]
+            boundaries.append(Listed(recharge.source, recharge.name, own))
         for well in setup.tests[test]:
             own = [self._pumping(well, rate, k) for rate in well.rates]
             boundaries.append(Listed(well.source, well.name, own))
@@ -78,19 +80,17 @@ class SetupNetwork:
             boundaries.append(
                 Listed("wells", "", [make_terms(terms.SHUT, np.array(idle))] * len(periods))
             )
-        return Problem(self.network, self._steps, boundaries), self._values(
-            setup, properties, len(boundaries)
-        )
+        values = self._values(setup, properties, len(boundaries))
+        return Problem(self.network, self._steps, boundaries), values
 
     def flows(
         self, setup: Setup, test: str, properties: Properties, series: np.ndarray, step: int
     ) -> StepFlows:
-        """From a series of the heads of all the cells, whichever program found them."""
+        """A step's flows, from a series of all the cells' heads, whichever program found them."""
         problem, values = self.posed(setup, test, properties)
         heads = np.zeros((step + 2, len(values.start)))
-        heads[step:, : len(self.network.layout.cells)] = series[
-            step : step + 2, self.network.layout.cells
-        ]
+        cells = self.network.layout.cells
+        heads[step:, : len(cells)] = series[step : step + 2, cells]
         if self.bores:
             heads[-1] = _with_well_levels(problem, values, heads, step)
         return StepFlows(problem, values, heads, step)
@@ -108,9 +108,14 @@ class SetupNetwork:
     def require_wet_wells(
         self, setup: Setup, test: str, heads: np.ndarray, in_bores: np.ndarray
     ) -> None:
-        """`heads` are ``(step, cell)``, and `in_bores` are ``(step, bore)``."""
+        """Raise `ForwardError` if a well's level fell so low that its pump faded.
+
+        `heads` are ``(step, cell)``, and `in_bores` are ``(step, bore)``.
+        """
+        if not self._has_table:
+            return
         periods, keys = self._steps.period[: len(heads)], [one.key for one in self.bores]
-        for well in setup.tests[test] if self._has_table else ():
+        for well in setup.tests[test]:
             levels = in_bores[:, [keys.index(well.key)]] if well.radius else heads[:, well.cells]
             if (levels[well.rates[periods] < 0] < self.fading(well)[1]).any():
                 raise ForwardError(f"the pumping well {well.name} fell dry")
@@ -138,10 +143,8 @@ class SetupNetwork:
         curve = terms.FADING if self._has_table and rate < 0 else terms.RATE
         if well.radius:
             return make_terms(curve, np.array([self._node_of(well)]), *self.fading(well), rate=rate)
-        nodes, shares = (
-            self.network.layout.node_of[well.cells],
-            well.footprint.weights(conductivity),
-        )
+        nodes = self.network.layout.node_of[well.cells]
+        shares = well.footprint.weights(conductivity)
         return make_terms(curve, nodes, *self.fading(well), rate=rate * shares)
 
     def _values(self, setup: Setup, properties: Properties, boundaries: int) -> Values:
@@ -159,7 +162,10 @@ class SetupNetwork:
 
 
 def _with_well_levels(problem: Problem, values: Values, heads: np.ndarray, step: int) -> np.ndarray:
-    """The last heads, with the level that balances each well. It stores no water, so one does."""
+    """The heads after a step, with each well's level found from them by bisection.
+
+    A well stores no water, so its level is that at which its screens supply its rate.
+    """
     system, loads, own = restored(problem, values, heads, step)
     is_well, shut = system.nodes["is_well"], problem.loads_in(int(problem.steps.period[step])).shut
     of_cells = system.heads[~is_well]

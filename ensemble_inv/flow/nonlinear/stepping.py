@@ -14,7 +14,7 @@ from ensemble_inv.grid import Grid
 
 
 class Solver:
-    """For one problem, and any others with its network. `asked` is as `flow.linear_solver`."""
+    """For any problem with this one's network. `asked` is "auto", "direct" or "iterative"."""
 
     def __init__(self, problem: Problem, grid: Grid, asked: str = "auto") -> None:
         self.choice = choose_solver(problem, grid, asked)
@@ -25,7 +25,7 @@ class Solver:
 
     @property
     def corrector(self) -> Corrector:
-        """This thread's."""
+        """This thread's own, since it holds the factors."""
         if not hasattr(self._own, "corrector"):
             problem, grid, _ = self._given
             self._own.corrector = Corrector(problem.network, grid.active, self.choice)
@@ -33,16 +33,14 @@ class Solver:
 
     def heads(self, problem: Problem, values: Values, steps: int | None = None) -> np.ndarray:
         """``(row, node)``: at the start, and after each of so many `steps`. NaN in dry cells."""
-        network, series = (
-            problem.network,
-            np.empty((1 + (steps or len(problem.steps.ends)), len(values.start))),
-        )
+        network, steps = problem.network, steps or len(problem.steps.ends)
+        series = np.empty((1 + steps, len(values.start)))
         system = system_of(problem, values, 0)
         settler = Settler(problem, system, self.corrector)
         series[0] = values.start
         if settler.dry_out():
             series[0, system.status == DRY] = np.nan
-        for period in range(problem.steps.period[len(series) - 2] + 1):
+        for period in range(problem.steps.period[steps - 1] + 1):
             loads, first, held, shut = problem.loads_in(period)
             rows, step = series[1 + first : 1 + first + len(loads.per_time)], 0
             if period:

@@ -85,7 +85,7 @@ def leakage_of(
 @inlined
 def taken_by(outlet: Any, flow: float) -> float:
     """What an outlet takes of the flow that is left."""
-    if outlet.rule <= FRACTION:
+    if outlet.rule <= FRACTION:  # or SHARE
         return float(flow * outlet.value)
     if outlet.rule == EXCESS:
         return float(max(flow - outlet.value, 0.0))

@@ -107,11 +107,11 @@ def inflow_of(term: Any, head: float, is_exact: bool) -> tuple[float, float]:
     if term.curve == LEAK:
         slope = -term.rate if term.low < head < term.high else 0.0
         return term.rate * (term.level - min(max(head, term.low), term.high)), slope
-    if term.curve >= FIXED:
+    if term.curve >= FIXED:  # or SHUT
         return 0.0, 0.0
     x = min(max((head - term.low) / (term.high - term.low), 0.0), 1.0)
     by_head = 1 / (term.high - term.low) if is_exact and 0 < x < 1 else 0.0
-    if term.curve <= CHOKING:
+    if term.curve <= CHOKING:  # or FADING
         share, slope = x * x * (3 - 2 * x), 6 * x * (1 - x) * by_head
         if term.curve == FADING:
             return term.rate * share, term.rate * slope
