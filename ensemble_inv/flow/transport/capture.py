@@ -6,7 +6,7 @@ import numpy as np
 
 from ensemble_inv.flow.transport.fields import History, Outlet
 from ensemble_inv.flow.transport.pollock import advect, upstream_of
-from ensemble_inv.flow.transport.speeds import Speeds, long_axes, spells
+from ensemble_inv.flow.transport.speeds import Speeds, long_axes, steps_between
 from ensemble_inv.grid import Grid
 
 
@@ -23,10 +23,11 @@ def capture(
     """The time from each cell's centre at `start` until the water enters a cell that `well` pumps.
 
     Water passes through the cells of other wells and boundaries, unless none flows out of them.
+    `porosity` is flat, and times are in the model's unit.
     """
     times, share_taken = np.where(grid.active.ravel(), np.inf, np.nan), np.nan
     origins, now = None, start
-    for step, until in spells(history, start):
+    for step, until in steps_between(history, start):
         field = history.field(step)
         if origins is None:
             origins = np.flatnonzero(field.volumes > 0)

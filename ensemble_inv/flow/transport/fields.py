@@ -89,7 +89,9 @@ class Outlet(NamedTuple):
 
     def _entries(self, field: FlowField) -> Iterator[tuple[Exchange, np.ndarray]]:
         """Each exchange that it is a part of, and which entries are its own."""
-        for one in (one for one in field.exchanges if one.name in self.parts):
+        for one in field.exchanges:
+            if one.name not in self.parts:
+                continue
             numbers, is_own = self.parts[one.name], np.ones(len(one.cells), bool)
             if numbers is not None and one.numbers is not None:
                 is_own = np.isin(one.numbers, numbers[field.period])
@@ -98,12 +100,12 @@ class Outlet(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Porosity:
-    """A facies' own, or else that of [flow]. An unknown one has its prior's median here."""
+    """A facies' own porosity, or else that of [flow]. An unknown one has its median here."""
 
     everywhere: np.ndarray
     """Flat; NaN if [flow] gives none."""
     by_code: Mapping[int, tuple[str, float]]
-    """The key and the value."""
+    """For each facies that has its own, its key in the job and its value."""
 
     def of(self, properties: Properties) -> np.ndarray:
         """In each cell of one aquifer, flat."""
@@ -135,9 +137,10 @@ class Point(NamedTuple):
         return cls(cell, np.array(within, float))
 
     def in_water(self, grid: Grid, volumes: np.ndarray) -> "Point":
-        """With its height counted within the saturated ground, whose `volumes` are flat.
+        """The same point, with its height as a share of the saturated part of its cell.
 
-        From above the water table it sinks to that, unless its whole column is dry.
+        `volumes` are those of `FlowField`. A point above the water table sinks to it, unless its
+        whole column is dry.
         """
         layer_size = grid.size // grid.shape[0]
         cell = next((one for one in range(self.cell, -1, -layer_size) if volumes[one] > 0), None)

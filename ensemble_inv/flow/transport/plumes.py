@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ensemble_inv.flow.transport.fields import FlowField, History, Outlet, Point
-from ensemble_inv.flow.transport.speeds import Speeds, long_axes, spells
+from ensemble_inv.flow.transport.speeds import Speeds, long_axes, steps_between
 from ensemble_inv.flow.transport.walking import ARRIVED, MOVING, Medium, Watch, walk
 from ensemble_inv.grid import Grid
 
 NOWHERE = Outlet({})
 _LEAST_JUMPS = 3
-"""In the time that water takes to cross a cell, so that slight dispersion is normal too."""
+"""In the time that water takes to cross a cell, so that even a slight spread is Gaussian."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,9 +70,12 @@ class Release:
         longest: float,
         watch: Watch,
     ) -> np.ndarray:
+        """Walk the particles through each step. Returns what `arrivals` does, and fills `watch`."""
         count = self.particles
         clocks, fates = np.full(count, float(self.start)), np.full(count, MOVING, np.int8)
-        for number, (step, until) in enumerate(spells(history, self.start, self.start + longest)):
+        for number, (step, until) in enumerate(
+            steps_between(history, self.start, self.start + longest)
+        ):
             field = history.field(step)
             if number == 0:
                 source = self.source.in_water(self.grid, field.volumes)
@@ -110,7 +113,9 @@ class Release:
 
 class _Jumps(NamedTuple):
     rates: np.ndarray
+    """In each cell, the jumps in unit time."""
     roots: np.ndarray
+    """``(cell, axis, axis)``: the lower Cholesky factor of a jump's covariance."""
 
 
 def _jumps(
@@ -120,16 +125,23 @@ def _jumps(
     dispersivities: tuple[float, float, float],
     longest: float,
 ) -> _Jumps:
-    """For each cell, from its central velocity. Each pair of axes has a transverse dispersivity."""
+    """Each cell's jumps, from the velocity v at its centre.
+
+    With u = v / |v|, and t_ij for the transverse dispersivity between two axes,
+
+        D_ij / |v| = (along - t_ij) u_i u_j,    plus sum_k(t_ik u_k²) on the diagonal
+
+    Jumps come so often that their standard deviation is at most `longest` cell widths.
+    """
     along, across, upwards = dispersivities
     speed = np.linalg.norm(velocities, axis=0)
     disperses = (speed > 0) & (along > 0)
     direction = (velocities / np.where(disperses, speed, 1)).T
     transverse = np.array([[0, upwards, upwards], [upwards, 0, across], [upwards, across, 0]])
-    # D / |v|: what is off the diagonal, with the diagonal's share along the flow, and the rest.
     tensors = (along - transverse) * direction[:, :, None] * direction[:, None, :]
     tensors[:, range(3), range(3)] += direction**2 @ transverse
     tensors = tensors[:, axes][:, :, axes]
+    # The jumps in unit length of path that `longest`, and `_LEAST_JUMPS`, ask for along each axis.
     spreads = 2 * np.diagonal(tensors, axis1=1, axis2=2) / (longest * widths[axes].T) ** 2
     crossings = _LEAST_JUMPS * np.abs(direction / widths.T)[:, axes]
     per_length = np.where(disperses, np.maximum(spreads, crossings).max(axis=1, initial=0), 1)

@@ -34,7 +34,7 @@ def exit_time(low: float, high: float, place: float) -> float:
     # ln(a / b) = k ln 2 + 2 artanh((a - c) / (a + c)), where c = 2^k b is the nearest such to a.
     speed_bits = np.float64(speed).view(np.int64)
     apart = np.float64(at_face).view(np.int64) - speed_bits
-    doublings = (apart + (1 << _FRACTION_BITS - 1)) >> _FRACTION_BITS
+    doublings = (apart + (1 << (_FRACTION_BITS - 1))) >> _FRACTION_BITS  # k, from the exponents
     near = np.int64(speed_bits + (doublings << _FRACTION_BITS)).view(np.float64)
     s = (slope * gap if doublings == 0 else at_face - near) / (at_face + near)
     s2 = s * s
@@ -56,7 +56,8 @@ def moved(low: float, high: float, place: float, time: float) -> float:
     r2 = r * r
     later = (1 / 120 + r * (1 / 720)) + r2 * (1 / 5040 + r * (1 / 40320) + r2 * (1 / 362880))
     series = r * ((1 + r * 0.5) + r2 * ((1 / 6 + r * (1 / 24)) + r2 * later))
-    power = np.int64(np.int64(np.int32(doublings)) + 1023 << _FRACTION_BITS).view(np.float64)
+    # 2^k, from the bits of a float whose biased exponent is k + 1023.
+    power = np.int64((np.int64(np.int32(doublings)) + 1023) << _FRACTION_BITS).view(np.float64)
     return min(1.0, max(0.0, place + speed / slope * (power * series + (power - 1))))
 
 
@@ -103,6 +104,8 @@ def advect(
     time. `places` is ``(axis, particle)``. A particle that comes to rest has the time `until`.
     """
     axes = len(strides)
+    # Each lane holds one particle: `numbers` says which, and `now_in` its cell. In each pass it
+    # moves for the time in `steps`, and `hops` is added to its cell.
     lows, highs = np.empty((axes, LANES)), np.empty((axes, LANES))
     within, steps = np.empty((axes, LANES)), np.empty(LANES)
     hops, numbers = np.empty(LANES, np.int64), np.empty(LANES, np.int64)
@@ -136,7 +139,7 @@ def advect(
         for lane in range(count - 1, -1, -1):
             is_at_rest = hops[lane] == 0 or crossings > deadlines[lane]
             if is_at_rest or stops[np.uint64(now_in[lane])]:
-                number, count = numbers[lane], count - 1
+                number, count = numbers[lane], count - 1  # the last lane takes this one's place
                 cells[number] = now_in[lane]
                 clocks[number] = until if is_at_rest else elapsed[lane]
                 numbers[lane], now_in[lane] = numbers[count], now_in[count]
@@ -189,6 +192,7 @@ def _move(
     steps: np.ndarray,
     hops: np.ndarray,
 ) -> None:
+    """Move each particle along this axis. One that hops starts at its next cell's near face."""
     for lane in range(count):
         place = moved(lows[lane], highs[lane], within[lane], steps[lane])
         place = 0.0 if hops[lane] == stride else place

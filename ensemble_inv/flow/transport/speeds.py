@@ -18,7 +18,9 @@ class Speeds(NamedTuple):
     low: np.ndarray
     """At each cell's face to the cell before it."""
     high: np.ndarray
+    """At its face to the cell after it."""
     strides: np.ndarray
+    """Between the flat indices of neighbours along each axis."""
     pores: np.ndarray
     """The volume of water in each cell."""
 
@@ -30,8 +32,8 @@ class Speeds(NamedTuple):
         low = np.zeros_like(high)
         for row, stride in enumerate(strides):
             low[row, stride:] = high[row, :-stride]
-        for one in field.exchanges if shape[0] > 1 else ():
-            if one.is_recharge:  # it enters through the top
+        for one in field.exchanges:
+            if one.is_recharge and shape[0] > 1:  # it enters through the top
                 np.subtract.at(high[0], one.cells, np.maximum(one.rates, 0))
         least = _NEARLY_DRY * field.volumes.max()
         pores = np.where(field.volumes > 0, porosity * field.volumes, least)
@@ -48,11 +50,14 @@ class Speeds(NamedTuple):
 
 
 def long_axes(shape: tuple[int, int, int]) -> list[int]:
+    """The axes that have more than one cell. Particles move along no other."""
     return [axis for axis in range(3) if shape[axis] > 1]
 
 
-def spells(history: History, start: float, stop: float = np.inf) -> Iterator[tuple[int, float]]:
-    """Each step between two times, and when it gives way. A steady last step never ends."""
+def steps_between(
+    history: History, start: float, stop: float = np.inf
+) -> Iterator[tuple[int, float]]:
+    """Each step between two times, with its end or `stop`. A steady last step never ends."""
     ends = history.ends.copy()
     if history.is_steady[-1]:
         ends[-1] = np.inf

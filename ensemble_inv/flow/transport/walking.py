@@ -23,7 +23,7 @@ MOST_EVENTS = 1_000_000
 
 
 class Medium(NamedTuple):
-    """One time step. Axes are those that have several cells."""
+    """One time step. `low`, `high` and `strides` are those of `Speeds`, and so are the axes."""
 
     low: np.ndarray
     high: np.ndarray
@@ -36,7 +36,7 @@ class Medium(NamedTuple):
     roots: np.ndarray
     """``(cell, axis, axis)``: the lower Cholesky factor of a jump's covariance."""
     traffic: np.ndarray
-    """m r."""
+    """m r in the chance of a jump: each cell's water in unit volume, times its rate of jumps."""
     drain_rates: np.ndarray
     """The share of a cell's water that wells and boundaries take in unit time."""
     is_trap: np.ndarray
@@ -71,8 +71,10 @@ def walk(
     axes = len(strides)
     draws, work = np.empty(axes), np.empty((3, axes))
     for particle in range(len(cells)):
+        if fates[particle] != MOVING:
+            continue
         cell, place, clock = cells[particle], places[particle], clocks[particle]
-        for _ in range(MOST_EVENTS if fates[particle] == MOVING else 0):
+        for _ in range(MOST_EVENTS):  # each is a crossing of a face, a jump, or the end
             drain = medium.drain_rates[cell]
             is_taken = medium.is_trap[cell]
             if is_taken:
@@ -113,8 +115,11 @@ def walk(
 
 @inlined
 def _add_dwell(watch: Watch, cell: int, clock: float, length: float, at_once: bool) -> None:
+    """Count a stay that begins at `clock`: as far as each watched time, or all of it `at_once`."""
     row = watch.numbers[cell]
-    for at in range(len(watch.times) if row >= 0 else 0):
+    if row < 0:
+        return
+    for at in range(len(watch.times)):
         if watch.times[at] > clock:
             watch.dwell[row, at] += length if at_once else min(length, watch.times[at] - clock)
 
@@ -128,7 +133,10 @@ def _jump(
     uniform_draw: float,
     work: np.ndarray,
 ) -> int:
-    """The cell after a jump, with `place` changed if the jump is made."""
+    """The cell after a jump, with `place` changed if the jump is made.
+
+    `draws` are standard normal. `back` are those that would give the same jump from its target.
+    """
     roots, edges, traffic = medium.roots, medium.edges, medium.traffic
     shift, landing, back = work[0], work[1], work[2]
     target = halfway = 0
@@ -168,6 +176,7 @@ def _jump(
 
 @inlined
 def _index_of(edges: np.ndarray, position: float, near: int) -> int:
+    """The cell along one axis that holds a position, sought from the cell `near`."""
     while position < edges[near]:
         near -= 1
     while position >= edges[near + 1]:
