@@ -128,7 +128,8 @@ class _BackwardPass:
 
     def _begin(self, period: int, record: PeriodRecord) -> None:
         """Take up one period's matrix, and the unknown numbers of its boundaries."""
-        run, self._period, self._length = self._run, period, np.nan
+        run, self._period = self._run, period
+        self._length = np.nan  # of the step whose matrix is factored: none yet
         self._system = run.equations.system(run.setup, run.properties, period, record.heads[0])
         self._diagonal, self._slopes = self._system.diagonal.copy(), list[_Slope]()
         names, is_at_rest = list(run.setup.tests), run.has_rest and period == 0
@@ -204,7 +205,11 @@ class _BackwardPass:
     def _add_solve(
         self, adjoints: np.ndarray, before: np.ndarray, after: np.ndarray, loads: np.ndarray | None
     ) -> None:
-        """Faces, storage and boundaries. `loads` is None for a term, which has no supplies."""
+        """Add one solve's part of the gradients by conductivity, storage and boundaries.
+
+        `before` and `after` are its heads. `loads` is None for a term of an expansion, which
+        depends on a boundary's conductance but not on its supply.
+        """
         run, block, free = self._run, self._block, self._run.equations.free
         run.faces.add_gradients(after, adjoints, block.tests, block.sums, self._into)
         if np.isfinite(self._length) and (key := self._unknown("flow.specific_storage")):
@@ -215,12 +220,12 @@ class _BackwardPass:
             if loads is None and not np.any(conductance):
                 continue
             cells, own = boundary.cells, self._of_test[test]
-            inflows, worth = -conductance * after[test, cells], adjoints[own, cells]
+            inflows, by_inflow = -conductance * after[test, cells], adjoints[own, cells]
             if loads is not None:
                 inflows += supply
                 if boundary.source in GAUGED and boundary.name in run.gauges.flows:
-                    worth += loads[own, [run.gauges.flows[boundary.name]]]
-            self._add(key, worth @ (inflows * free[cells]), own)
+                    by_inflow += loads[own, [run.gauges.flows[boundary.name]]]
+            self._add(key, by_inflow @ (inflows * free[cells]), own)
 
     def _add_fixed_heads(self, adjoints: np.ndarray) -> None:
         """A fixed head drives water into the free cells beside it."""
@@ -237,8 +242,8 @@ class _BackwardPass:
         for test, own in self._of_test.items():
             for well in wells[test]:
                 if well.footprint.has_screens:
-                    worth = adjoints[own, well.cells] * run.equations.free[well.cells]
-                    slopes = well.footprint.slopes(run.properties.conductivity, worth)
+                    by_inflow = adjoints[own, well.cells] * run.equations.free[well.cells]
+                    slopes = well.footprint.slopes(run.properties.conductivity, by_inflow)
                     rows = self._block.sums[own, None]
                     self._horizontal[rows, well.cells] += well.rates[self._period] * slopes
 
@@ -267,4 +272,5 @@ class _BackwardPass:
         return next((one for one in (key, entry) if one in self._into.parameters), None)
 
     def _add(self, key: str, values: np.ndarray, own: slice = slice(None)) -> None:
+        """Add a value for each of the adjoints `own` to the gradient by an unknown number."""
         np.add.at(self._into.parameters[key], self._block.sums[own], values)

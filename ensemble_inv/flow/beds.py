@@ -15,6 +15,7 @@ _SIDES: dict[str, Any] = {
     "east": np.s_[:, -1],
     "south": np.s_[0],
     "north": np.s_[-1],
+    "top": np.s_[:],
 }
 
 
@@ -27,9 +28,11 @@ class Course(NamedTuple):
 
 
 def resolve_bed(grid: Grid, bed: Bed, key: str, heads: np.ndarray, notes: list[str]) -> DrainCells:
-    """`heads` are its level or else its rise, by period. A `Course` has replaced any table.
+    """The cells of the river or drain that has `key` in the job. Warnings are added to `notes`.
 
-    In each column it lies in the active cell that holds its bottom, or else in the nearest one.
+    `heads` has its stage or elevation for each period, or its rise if a line or table gives the
+    levels. Such a table must have been read into a `Course` already. In each column the bed lies
+    in the active cell that holds its bottom, or else in the nearest one.
     """
     columns, sizes, values = _columns(grid, bed, key, notes)
     level_key = bed.level_key
@@ -68,13 +71,12 @@ def _require_one(key: str, name: str, is_listed: bool, given: object) -> None:
 def _bottoms(
     river: River, key: str, values: dict[str, np.ndarray], levels: np.ndarray
 ) -> np.ndarray:
+    """The bottom of the bed in each column: as given, or `depth` below the `levels`."""
     if river.depth is None:
         _require_one(key, "bottom", "bottom" in values, river.bottom)
-        return (
-            values["bottom"]
-            if river.bottom is None
-            else np.full(len(levels), typical(river.bottom))
-        )
+        if river.bottom is None:
+            return values["bottom"]
+        return np.full(len(levels), typical(river.bottom))
     if "level" not in values or "bottom" in values or river.bottom is not None:
         raise InputError(
             f"{key}.depth is for a line or table that has levels and no bottom. Give bottom alone."
@@ -93,7 +95,8 @@ def _columns(
         return _along(grid, Course(x, y, {"level": levels[0]} if levels else {}), key, notes)
     if bed.side is not None:
         is_on_side = np.zeros(grid.shape[1:], bool)
-        is_on_side[_SIDES.get(bed.side, np.s_[:])] = bed.side != "bottom"
+        if bed.side != "bottom":
+            is_on_side[_SIDES[bed.side]] = True
         if not len(columns := np.flatnonzero(is_on_side & grid.active.any(axis=0))):
             raise InputError(f"{key}: it cannot lie on the {bed.side} side. Give a line or points.")
         return columns, np.ones(len(columns)), {}

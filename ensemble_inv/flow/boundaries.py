@@ -116,10 +116,10 @@ class DrainCells(GeneralHeadCells):
 
     def terms(self, period: int, heads: np.ndarray, conductivity: np.ndarray) -> Terms:
         levels, conductances, lowest = self.during(period)
-        is_tied = heads[self.cells] > lowest
-        return Terms(
-            conductances * np.where(is_tied, levels, levels - lowest), conductances * is_tied
-        )
+        # inflow = conductance * (level - max(head, lowest))
+        is_connected = heads[self.cells] > lowest
+        supply = conductances * np.where(is_connected, levels, levels - lowest)
+        return Terms(supply, conductances * is_connected)
 
 
 @dataclass(frozen=True, eq=False)

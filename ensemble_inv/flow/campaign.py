@@ -59,7 +59,7 @@ class Campaign:
 
     @property
     def approximation(self) -> ForwardModel | None:
-        """Only if each set-up that is read has one. Or most of a run would remain."""
+        """A quick estimate, if every set-up with readings has one. Else it would save little."""
         found = [approximation_of(model) for model in self.models]
         if any(len(rows) and one is None for one, rows in zip(found, self._rows, strict=True)):
             return None
@@ -82,7 +82,7 @@ class Campaign:
         return Solution(simulated, np.concatenate(heads))
 
     def heads_at(self, properties: Properties, time: float) -> np.ndarray:
-        """The first test's."""
+        """The first test's heads at one time, as ``(z, y, x)``."""
         return self.models[0].heads_at(properties, time)
 
     @property
@@ -101,7 +101,7 @@ class Campaign:
 
 
 def models_of(model: ForwardModel | None) -> list[SetupModel]:
-    """Those that a forward model is made of; none for a user's own model or function."""
+    """The set-up models within a forward model; none for a user's own model or function."""
     if isinstance(model, Campaign):
         return model.models
     return [model] if isinstance(model, SetupModel) else []

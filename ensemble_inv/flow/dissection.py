@@ -49,9 +49,11 @@ class Plan(NamedTuple):
     sources: np.ndarray
     """Into the flat coefficients: diagonal, three conductances, and a last 1 for padding."""
     targets: np.ndarray
+    """Where each of those entries goes in its front's panel."""
     cells: np.ndarray
     """The cell at each place of the order; -1 for padding."""
     workspace: int
+    """How many numbers the panels and updates take."""
 
 
 def make_plan(free: np.ndarray) -> Plan:
@@ -77,6 +79,10 @@ def _plan(
     depth: np.ndarray,
     entries: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]],
 ) -> Plan:
+    """Lay out the tree that `_dissect` found for the unknown `cells`.
+
+    `entries` lists the matrix's upper triangle for an order of elimination, as `_entries` does.
+    """
     order = _children_first(parent)
     number = np.argsort(order)
     front_of, depth = number[front_of], depth[order]
@@ -100,6 +106,7 @@ def _plan(
     workspace = _allocate(fronts, depth, sizes)
 
     def local(front: np.ndarray, place: np.ndarray) -> np.ndarray:
+        """The column that a place of the order has in a front: a pivot's, or a boundary cell's."""
         beyond = np.searchsorted(keys, front * total + place) - fronts["boundary"][front]
         own = place - fronts["first"][front]
         return np.where(owner[place] == front, own, fronts["pivots"][front] + beyond)
@@ -111,11 +118,19 @@ def _plan(
     fronts["entries"][1:] = fronts["entries_end"][:-1]
     rows = keys % total
     into = local(parent[keys // total], rows)
-    indices = (array.astype(np.uint32) for array in (rows, into, sources[by_front], targets))
-    return Plan._make([fronts, *indices, at_place, workspace])
+    return Plan(
+        fronts=fronts,
+        rows=rows.astype(np.uint32),
+        into=into.astype(np.uint32),
+        sources=sources[by_front].astype(np.uint32),
+        targets=targets.astype(np.uint32),
+        cells=at_place,
+        workspace=workspace,
+    )
 
 
 def _padded(sizes: np.ndarray) -> np.ndarray:
+    """Rounded up to a multiple of `BLOCK`."""
     return sizes + -sizes % BLOCK
 
 
@@ -129,11 +144,13 @@ def _dissect(
     """Each point's front, and each front's parent and depth. A whole depth is cut at once."""
     spans = points.max(axis=0) > points.min(axis=0)
     steps = itertools.product(*([-1, 0, 1] if spanned else [0] for spanned in spans))
+    # Of two opposite normals, only the one whose first step is positive is tried.
     normals = np.array([step for step in steps if step > (0, 0, 0)] or [(0, 0, 1)], np.int32)
     front_of, waiting = np.empty(len(points), np.int64), np.arange(len(points))
     sizes, parents, numbered = np.array([len(points)]), [np.array([-1])], 0
     while len(waiting):
         part = np.repeat(np.arange(len(sizes)), sizes)
+        # A point's side is -1 or 1, or 0 if it is on its part's cut or that part is a leaf.
         best, side = np.full(len(sizes), np.inf), np.zeros(len(waiting), np.int32)
         for normal in normals:
             heights = points[waiting] @ normal
@@ -159,7 +176,10 @@ def _dissect(
 def _best_cuts(
     heights: np.ndarray, part: np.ndarray, sizes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each part, the cost and height of the plane with the fewest cells for what it parts."""
+    """For each part, the cost and height of its cheapest plane.
+
+    cost = cells on the plane / (cells below it * cells above it)
+    """
     low = np.minimum.reduceat(heights, _starts(sizes))
     levels = np.maximum.reduceat(heights, _starts(sizes)) - low + 1
     first, owner = _starts(levels), np.repeat(np.arange(len(sizes)), levels)
@@ -201,7 +221,7 @@ def _entries(free: np.ndarray, at_place: np.ndarray) -> tuple[np.ndarray, np.nda
 def _link_entries(
     count: int, links: np.ndarray, at_place: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """As `_entries`, for a network."""
+    """A network's upper triangle: each entry's two places, and its coefficient's index."""
     places, total = np.arange(len(at_place)), links.shape[1]
     place_of = np.empty(count, int)
     place_of[at_place[at_place >= 0]] = places[at_place >= 0]

@@ -48,14 +48,16 @@ class Equations:
         volumes = self.volumes.reshape(grid.shape)
         sizes = (grid.dz[:, None, None], grid.dy[:, None], grid.dx)
         self.half_shapes = np.array([(size**2 / (2 * volumes)).ravel() for size in sizes])
+        """``(axis, cell)``: half the cell's length over its cross-section."""
         self._joined = np.zeros((3, grid.size), bool)
         for axis, joined in enumerate(self._joined.reshape(3, *grid.shape)):
             active = np.moveaxis(grid.active, axis, 0)
             np.moveaxis(joined, axis, 0)[:-1] = active[:-1] & active[1:]
         self.links = [self._links_of(boundary.cells) for boundary in setup.fixed]
+        """For each fixed-head boundary, what `_links_of` gives."""
 
     def _links_of(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The free cells beside some fixed ones, and the coefficient that joins each."""
+        """The free cells beside some fixed ones, and each link's index among the coefficients."""
         beside, coefficients = [], []
         for axis, stride in enumerate(self.strides):
             for first, other in ((cells, cells + stride), (cells - stride, cells - stride)):
@@ -88,7 +90,7 @@ class Equations:
         return System(coefficients, inflows)
 
     def coefficients(self, properties: Properties, leakage: np.ndarray | float = 0.0) -> np.ndarray:
-        """As in `System`."""
+        """The matrix, laid out as `System.coefficients`. `leakage` is added to its diagonal."""
         horizontal = np.ascontiguousarray(properties.conductivity, float).ravel()
         vertical = properties.vertical_conductivity
         vertical = horizontal if vertical is None else np.ascontiguousarray(vertical, float).ravel()
@@ -113,7 +115,7 @@ class Equations:
         period: int,
         heads: np.ndarray,
     ) -> list[Flow]:
-        """Through each fixed-head boundary, and then from each other one."""
+        """The inflow from each boundary at flat `heads`, fixed heads first, in volume per time."""
         flows = []
         for fixed, (beside, links) in zip(setup.fixed, self.links, strict=True):
             rate = coefficients[links] @ (heads[beside] - fixed.heads[period])
@@ -140,7 +142,14 @@ def _conduct(
     block: int,
     values: np.ndarray,
 ) -> None:
-    """Two half cells in series, along one axis."""
+    """Add the conductances along one axis to the coefficients `values`.
+
+    Two half cells in series, with s for their `half_shapes`, have
+
+        c = 1 / (s_i / K_i + s_j / K_j)
+
+    -c goes into the axis's `block`, and c is added to the diagonal of both cells.
+    """
     size, step = np.uint64(len(joined)), np.uint64(stride)
     links = values[block * len(joined) :]
     for cell in range(size - step):

@@ -23,6 +23,7 @@ TOLERANCE = 1e-8
 ROUGH_TOLERANCE = 3e-2
 """For an estimate. Its error is much the same in similar aquifers, and drops out between them."""
 NODES = 512
+"""The Chebyshev nodes at which each g_n is sampled."""
 FACTORISATION = 5
 """About what a factorisation costs, in substitutions, on a grid of one layer. In 3-D it is more."""
 
@@ -68,6 +69,7 @@ def plan_expansion(lengths: np.ndarray, needed: np.ndarray, tolerance: float) ->
 
 
 def _expand(lengths: np.ndarray, needed: np.ndarray, shift: float, tolerance: float) -> Expansion:
+    """The expansion for one length t, cut off where the terms left out sum to `tolerance`."""
     from scipy.fft import dct
 
     eigenvalues = (1 + np.cos(np.pi * (np.arange(NODES) + 0.5) / NODES)) / 2
@@ -77,6 +79,7 @@ def _expand(lengths: np.ndarray, needed: np.ndarray, shift: float, tolerance: fl
         values[step + 1] = (1 + weighted * values[step]) / (1 - eigenvalues + weighted)
     coefficients = dct(values[1:]) / NODES
     coefficients[:, 0] /= 2
+    # For each k, the most that the terms from k on can add at a needed step.
     tails = np.abs(coefficients[needed, ::-1]).cumsum(axis=1)[:, ::-1].max(axis=0)
     count = max(2, int(np.count_nonzero(tails > tolerance)))
     return Expansion(shift, coefficients[:, :count].copy())

@@ -12,7 +12,7 @@ from ensemble_inv.flow.equations import Equations
 
 
 class Faces:
-    """Those of one aquifer, along each axis that has any."""
+    """The faces between one aquifer's cells, along each axis that has any."""
 
     def __init__(
         self, equations: Equations, properties: Properties, coefficients: np.ndarray
@@ -23,7 +23,7 @@ class Faces:
         for axis, stride in enumerate(equations.strides):
             if not links[axis].any():
                 continue
-            along = properties.conductivity if axis or vertical is None else vertical
+            along = vertical if axis == 0 and vertical is not None else properties.conductivity
             resistances = np.zeros(len(free))
             np.divide(
                 equations.half_shapes[axis], along.ravel(), out=resistances, where=equations.active
@@ -61,7 +61,12 @@ def _add_products(
     sums: np.ndarray,
     gradients: np.ndarray,
 ) -> None:
-    """Along one axis. `behind` has the product for the face that lies before each cell."""
+    """`Faces.add_gradients` along one axis. Each face of cell i, to a cell j, gives
+
+        gradient_i -= r_i c^2 (adjoint_i - adjoint_j) (h_i - h_j)
+
+    `squares` is c^2. `behind` holds all of that but r_i, for the face before each cell.
+    """
     size, step = np.uint64(len(squares)), np.uint64(stride)
     behind = np.zeros(len(squares) + stride)
     for row in range(len(adjoints)):

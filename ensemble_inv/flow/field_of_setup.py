@@ -10,7 +10,10 @@ from ensemble_inv.flow.transport.fields import Exchange, FlowField
 def field_of_setup(
     setup: Setup, faces: np.ndarray, period: int, heads: np.ndarray, conductivity: np.ndarray
 ) -> FlowField:
-    """`faces` are changed in place: as for a flow reading, none flows between two fixed cells."""
+    """The flows of one step of linear flow, from its flat `heads` and `Equations.face_flows`.
+
+    Flow between two fixed cells is set to 0 in `faces` itself, since flow readings leave it out.
+    """
     grid, free = setup.grid, setup.free.ravel()
     net_outflows = np.zeros(grid.size)
     for flows, stride in zip(faces, (grid.size // grid.shape[0], grid.shape[2], 1), strict=True):

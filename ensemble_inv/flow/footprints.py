@@ -20,6 +20,7 @@ class Footprint(NamedTuple):
     shares: np.ndarray
     """For each cell, its part's share. Those of the parts sum to 1."""
     lengths: np.ndarray
+    """Of the screen in each cell. Only their ratios within a part affect the weights."""
 
     @classmethod
     def of_cell(cls, cell: int) -> "Footprint":
@@ -36,11 +37,11 @@ class Footprint(NamedTuple):
         return cls(*map(np.concatenate, zip(*shifted, strict=True)))
 
     def main_cells(self) -> np.ndarray:
-        """Those of the part with the largest share."""
+        """The cells of the part with the largest share."""
         return np.asarray(self.cells[self.parts == self.parts[self.shares.argmax()]])
 
     def weights(self, conductivity: np.ndarray) -> np.ndarray:
-        """Of each cell."""
+        """Each cell's weight: ``share * K * length / (the sum of K * length over its part)``."""
         transmissivity = self.lengths * conductivity.ravel()[self.cells]
         of_parts = np.bincount(self.parts, transmissivity)
         return np.asarray(self.shares * (transmissivity / of_parts[self.parts]))

@@ -45,7 +45,7 @@ class Spread(NamedTuple):
 
 
 class Gauges:
-    """Those of one set-up's heads, drawdowns and flows. The places come first."""
+    """The gauges of one set-up's readings, numbered with the places before the boundaries."""
 
     def __init__(
         self, setup: Setup, readings: Observations, test_of: np.ndarray, blend: Blend
@@ -82,7 +82,7 @@ class Gauges:
         self._in_time = sparse.csr_matrix((factors.ravel(), entries), shape)
 
     def blocks(self, weights: Any) -> Iterator[Block]:
-        """For sparse `weights`, as ``(sum, reading)``."""
+        """The adjoints that some weighted sums need. `weights` is sparse, as ``(sum, reading)``."""
         from scipy import sparse
 
         given, count = weights.tocoo(), weights.shape[0]
@@ -102,7 +102,7 @@ class Gauges:
     def spread(
         self, setup: Setup, equations: Equations, conductivity: np.ndarray, coefficients: np.ndarray
     ) -> Spread:
-        """For one aquifer."""
+        """How each gauge's value changes with the heads, in one aquifer."""
         from scipy import sparse
 
         parts = [(self.places, self.footprints.cells, self.footprints.weights(conductivity))]

@@ -20,6 +20,8 @@ from ensemble_inv.grid import Grid
 
 Model = Literal["exponential", "gaussian", "spherical"]
 MODELS = ("exponential", "gaussian", "spherical")
+_EXPONENTIAL, _GAUSSIAN = 0, 1
+"""Kernels take a model by its place in `MODELS`."""
 NEIGHBOURS = 30
 NUGGET = 1e-8
 """A trace of independent variance keeps the Gaussian model's smooth covariances solvable."""
@@ -105,7 +107,7 @@ class GaussianField:
 
     def krige(self, lengths: Sequence[float], data: np.ndarray) -> np.ndarray:
         """The simple kriging estimate, from all the measured cells at once."""
-        scaled = self._points / self._lengths / LENGTH_STEP ** np.array(self._rungs(lengths))
+        scaled = self._scaled_points(self._length_powers(lengths))
         known = scaled[self.measured]
         covariances = _covariances(self._model, known, known) + NUGGET * np.eye(len(known))
         dual = np.linalg.solve(covariances, data)
@@ -147,15 +149,20 @@ class GaussianField:
             start = stop
         return neighbours
 
-    def _rungs(self, lengths: Sequence[float]) -> tuple[int, ...]:
-        rungs = np.log(np.array(lengths) / self._lengths) / np.log(LENGTH_STEP)
-        return tuple(np.rint(rungs).astype(int).tolist())
+    def _length_powers(self, lengths: Sequence[float]) -> tuple[int, ...]:
+        """For each length, the power of `LENGTH_STEP` that is nearest its ratio to the median."""
+        powers = np.log(np.array(lengths) / self._lengths) / np.log(LENGTH_STEP)
+        return tuple(np.rint(powers).astype(int).tolist())
 
     def _kriging(self, lengths: Sequence[float]) -> _Kriging:
-        return self._kriging_at(self._rungs(lengths))
+        return self._kriging_at(self._length_powers(lengths))
 
-    def _solve_kriging(self, rungs: tuple[int, ...]) -> _Kriging:
-        scaled = self._points / self._lengths / LENGTH_STEP ** np.array(rungs)
+    def _scaled_points(self, powers: tuple[int, ...]) -> np.ndarray:
+        """The cells' centres, in units of the rounded lengths."""
+        return np.asarray(self._points / self._lengths / LENGTH_STEP ** np.array(powers))
+
+    def _solve_kriging(self, powers: tuple[int, ...]) -> _Kriging:
+        scaled = self._scaled_points(powers)
         return _Kriging(*_kriging_weights(self._model, scaled, self._path, self._neighbours))
 
 
@@ -163,14 +170,19 @@ class GaussianField:
 def _covariance(
     model: int, points: np.ndarray, first: int, others: np.ndarray, second: int
 ) -> float:
-    """At unit variance and length, with GSTools' conventions."""
+    """Between two points a distance d apart, at unit variance and length, as in GSTools.
+
+    exponential    exp(-d)
+    gaussian       exp(-pi d^2 / 4)
+    spherical      1 - 3 d / 2 + d^3 / 2, and 0 beyond d = 1
+    """
     squared = 0.0
     for axis in range(3):
         squared += (points[first, axis] - others[second, axis]) ** 2
     distance = np.sqrt(squared)
-    if model == 0:
+    if model == _EXPONENTIAL:
         return np.exp(-distance)
-    if model == 1:
+    if model == _GAUSSIAN:
         return np.exp(-np.pi / 4 * squared)
     return 1 - distance * (1.5 - 0.5 * squared) if distance < 1 else 0.0
 

@@ -1,5 +1,6 @@
 """Which linear solver a grid gets. Costs are reckoned from sizes, never from measured times."""
 
+import math
 from functools import partial
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ MOST_DIRECT_BYTES = 1.2e9
 MOST_ASPECT = 4.0
 """Of a cell in plan. Beyond it, the layered multigrid converges slowly."""
 FEWEST_LAYERS = 3
-"""With fewer, so it does."""
+"""With fewer layers, the layered multigrid converges slowly."""
 
 # About the seconds for each free cell.
 CYCLES = 3e-7
@@ -23,6 +24,7 @@ CYCLES = 3e-7
 ROUGH_CYCLES = 1e-7
 """For an estimate by multigrid."""
 ALGEBRAIC_CYCLES = 2e-5
+"""For one solve by algebraic multigrid."""
 CONTRAST_MARGIN = 1e-6
 """What multigrid must save in a run to be chosen, since higher contrasts slow it."""
 
@@ -53,9 +55,11 @@ class LinearChoice(NamedTuple):
             thinnest, middle, _ = sorted(shape)
             factorisation = 2.5e-7 + 1.7e-10 * thinnest**2 * middle
             substitution = 1.5e-7 if thinnest > 1 else 4e-8
-            passes = work.solves * -(-work.tests // SIDES)
+            passes = work.solves * math.ceil(work.tests / SIDES)
             return cells * (work.matrices * factorisation + passes * substitution)
-        solve = (ROUGH_CYCLES if rough else CYCLES) if self.uses_multigrid else ALGEBRAIC_CYCLES
+        solve = ALGEBRAIC_CYCLES
+        if self.uses_multigrid:
+            solve = ROUGH_CYCLES if rough else CYCLES
         return cells * work.solves * work.tests * solve
 
     def bytes(self, shape: tuple[int, ...], cells: int) -> float:

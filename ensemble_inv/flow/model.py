@@ -40,7 +40,7 @@ class SetupModel(ABC):
         self.setup, self._readings, kinds = setup, observations, observations.kind
         # Steady drawdown is measured from the same model at rest, solved in a hidden first period.
         self._has_rest = setup.is_timeless and bool((kinds == "drawdown").any())
-        self._hidden = setup.periods[0].steps if self._has_rest else 0
+        self._rest_steps = setup.periods[0].steps if self._has_rest else 0
         self._steps = steps = Steps.of(self._posed(setup).periods)
         self._equations = Equations(setup)
         self._nonlinear = None if setup.is_linear else SetupNetwork(self._posed(setup))
@@ -66,7 +66,7 @@ class SetupModel(ABC):
     @property
     def times(self) -> np.ndarray:
         """The end of each time step; with several tests, of one test after another."""
-        ends = self._steps.ends[: len(self._steps.ends) - self._hidden]
+        ends = self._steps.ends[: len(self._steps.ends) - self._rest_steps]
         return np.tile(ends, len(self.setup.tests))
 
     def __call__(self, properties: Properties, /) -> np.ndarray:
@@ -76,15 +76,15 @@ class SetupModel(ABC):
         """The observations, and the heads at each of `times`."""
         setup = self._setup_for(properties)
         series = self._series(setup, properties, len(self._steps.ends))
-        heads = series[:, 1 + self._hidden :].reshape(-1, *setup.grid.shape)
+        heads = series[:, 1 + self._rest_steps :].reshape(-1, *setup.grid.shape)
         return Solution(self._read(setup, properties, series), heads)
 
     def heads_at(self, properties: Properties, time: float) -> np.ndarray:
         """The first test's heads at one time, as ``(z, y, x)``. Drawdown counts from time 0."""
         steps, setup = self._steps, self._setup_for(properties)
-        blend = Blend.at(
-            np.nan if self._has_rest and time > 0 else time, steps.ends, steps.is_steady
-        )
+        if self._has_rest and time > 0:
+            time = np.nan  # the end of the run, since the period at rest takes no real time
+        blend = Blend.at(time, steps.ends, steps.is_steady)
         series = self._series(setup, properties, int(blend.after))
         return blend.of(series[0]).reshape(setup.grid.shape)
 
@@ -109,6 +109,7 @@ class SetupModel(ABC):
         series: np.ndarray,
         step: int,
     ) -> FlowField:
+        """The flow field of a step, counted from 0, from one test's series of all the cells."""
         if (network := self._nonlinear) is not None:
             return network.field(network.flows(setup, NO_TEST, properties, series, step))
         period, heads = self._steps.period[step], series[1 + step]
@@ -125,6 +126,7 @@ class SetupModel(ABC):
         """
 
     def _posed(self, setup: Setup) -> Setup:
+        """The set-up as it is solved: after a period at rest, if steady drawdown needs one."""
         return setup.after_rest() if self._has_rest else setup
 
     def _setup_for(self, properties: Properties) -> Setup:
@@ -148,10 +150,12 @@ class SetupModel(ABC):
         cells: np.ndarray | None = None,
         step_through: StepThrough | None = None,
     ) -> np.ndarray:
+        """The series of the first `steps` steps, for `cells` or else for all."""
         wanted = slice(None) if cells is None else cells
         start = setup.initial_head[wanted]
         series = np.empty((len(setup.tests), 1 + steps, len(start)))
-        (step_through or self._step_through)(setup, properties, series, cells)
+        step_through = step_through or self._step_through
+        step_through(setup, properties, series, cells)
         if setup.periods[0].steady:
             series[:, 0] = series[:, 1]
         else:
@@ -179,6 +183,7 @@ class SetupModel(ABC):
         blend, readings, network = self._blend, self._readings, self._nonlinear
 
         def flow(test: int, step: int, target: str) -> float:
+            """From the boundaries called `target`, at the end of a step counted from 1."""
             if network is not None:
                 found = network.flows(setup, names[test], properties, series[test], step - 1)
                 own = [one for one in found.boundaries if one.name == target and one.kind in GAUGED]
@@ -203,10 +208,8 @@ class SetupModel(ABC):
                     field = network.field(
                         network.flows(setup, names[test], properties, series[test], after - 1)
                     )
-                    flows, porosity = (
-                        field.faces,
-                        porosity * field.volumes / cell_volumes(setup.grid),
-                    )
+                    flows = field.faces
+                    porosity = porosity * field.volumes / cell_volumes(setup.grid)
                 simulated[row] = self._travel_time(setup, names[test], row, flows, porosity)
         if self._tracer is not None:
             field = self._field(setup, properties, coefficients, series[0], len(series[0]) - 2)
@@ -217,12 +220,13 @@ class SetupModel(ABC):
     def _travel_time(
         self, setup: Setup, test: str, row: int, flows: np.ndarray, porosity: np.ndarray
     ) -> float:
-        """Downstream to the target, or else upstream to it."""
+        """From one reading's point to its target: downstream or upstream, whichever is sooner."""
         grid, readings = setup.grid, self._readings
         ends = np.zeros(grid.size, bool)
         for name, cells in setup.targets(test):
             ends[cells] |= name == readings.target[row]
-        point = (readings.z[row], *grid.to_local(readings.x[row], readings.y[row])[::-1])
+        x, y = grid.to_local(readings.x[row], readings.y[row])
+        point = (readings.z[row], y, x)
         indices = np.unravel_index(readings.cell[row], grid.shape)
         within = [
             np.interp(along, grid.edges(axis)[index : index + 2], [0, 1])

@@ -16,24 +16,27 @@ DEPTH = 64
 """Pivots applied in one pass over a front, so that their rows stay in the cache."""
 SIDES = 4
 """Right-hand sides that are solved at once, each in one lane of a vector."""
-_U = np.uint64
+_U = np.uint64  # an unsigned index spares numba its check for a negative one
 
 
 class DirectSolver:
     """Solves one grid's equations. Only the fronts above a changed entry are factored anew."""
 
     def __init__(self, free: np.ndarray) -> None:
-        self._plan, self._size = make_plan(free), free.size
+        self._plan = make_plan(free)
         self._everything = np.ones(len(self._plan.fronts), bool)
         self._own = threading.local()
 
     def only(self, cells: np.ndarray) -> np.ndarray:
         """What to pass to `substitute` if the heads of these cells are all that is needed."""
-        fronts, wanted = self._plan.fronts, ~self._everything
+        fronts = self._plan.fronts
+        wanted = np.zeros(len(fronts), bool)
         places = np.flatnonzero(np.isin(self._plan.cells, cells))
         reached = np.searchsorted(fronts["first"] + fronts["pivots"], places, "right")
-        while len(reached := reached[reached >= 0]):
-            wanted[reached], reached = True, np.unique(fronts["parent"][reached])
+        while len(reached):  # the cells' own fronts, and all their ancestors
+            wanted[reached] = True
+            parents = np.unique(fronts["parent"][reached])
+            reached = parents[parents >= 0]
         return wanted
 
     def factor(self, coefficients: np.ndarray) -> None:
@@ -60,17 +63,22 @@ class DirectSolver:
 
 
 def _aligned_zeros(count: int) -> np.ndarray:
-    """They start on a cache line."""
+    """At least `count` zeros, the first at the start of a 64-byte cache line."""
     room = np.zeros(count + 8)
     return room[-room.ctypes.data % 64 // 8 :]
 
 
 def _tile_of(lanes: int) -> Any:
+    """The update of a tile of 4 rows and `lanes` columns, compiled for that width."""
+
     @inlined
     def tile(
         work: np.ndarray, at: int, stride: int, left: int, above: int, width: int, depth: int
     ) -> Any:
-        """Four rows at `at`, less the products of panel columns `left` and `above`."""
+        """``A[i, j] - sum(U[k, i] U[k, j])`` over `depth` pivots k, for the four rows at `at`.
+
+        The first pivot's U[k, i] start at `left`, and its U[k, j] at `above`.
+        """
         a, b = simd.load(work, at, lanes), simd.load(work, at + stride, lanes)
         c, d = simd.load(work, at + 2 * stride, lanes), simd.load(work, at + 3 * stride, lanes)
         for _ in range(depth):
@@ -141,6 +149,13 @@ def _eliminate(corner: Any, rows: Any) -> Any:
 
 @inlined
 def _factor_front(work: np.ndarray, pivots: int, width: int, panel: int, update: int) -> None:
+    """Blocked Cholesky of an assembled front, with p for its pivots and b for its boundary.
+
+        panel:   U_ppᵀ U_pp = A_pp,    U_pb = U_pp⁻ᵀ A_pb
+        update:  A_bb - U_pbᵀ U_pb
+
+    `line` is where a row would have its column 0, in the panel or in the update.
+    """
     rest = width - pivots
     for top in range(0, pivots, DEPTH):
         bottom, above = min(top + DEPTH, pivots), panel + top * width
@@ -202,7 +217,11 @@ def _assemble(plan: Plan, number: int, entries: np.ndarray, work: np.ndarray) ->
 def _factor(
     plan: Plan, coefficients: np.ndarray, factored: np.ndarray, stale: np.ndarray, work: np.ndarray
 ) -> None:
-    """`factored` holds the entries that `work` was made from, and is brought up to date."""
+    """Factor the fronts whose entries have changed, and their ancestors.
+
+    `factored` holds the entries that `work` was made from, and is brought up to date. A front
+    whose update is not kept is redone whenever its keeper is.
+    """
     fronts = plan.fronts
     for number in range(len(fronts)):
         front, changed = fronts[number], False
@@ -237,6 +256,11 @@ def _substitute(
     vector: np.ndarray,
     local: np.ndarray,
 ) -> None:
+    """Solve ``Uᵀ y = b`` up the tree, then ``U x = y`` down it, in the `wanted` fronts alone.
+
+    `heads` holds b and gets x. `vector` is room for them in the order of elimination, and `local`
+    for one front's part.
+    """
     fronts, rows, cells = plan.fronts, plan.rows, plan.cells
     for place in range(len(cells)):
         vector[place] = heads[_U(cells[place])] if cells[place] >= 0 else 0.0

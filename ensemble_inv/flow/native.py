@@ -23,7 +23,7 @@ LEAST_SAVING = 1e-3
 
 
 class NativeModel(SetupModel):
-    """An `AdjointModel`. `linear_solver` is as the job's key."""
+    """An `AdjointModel`. `linear_solver` is "auto", "direct" or "iterative"."""
 
     def __init__(
         self, setup: Setup, observations: Observations, linear_solver: str = "auto"
@@ -46,7 +46,7 @@ class NativeModel(SetupModel):
 
     @property
     def work(self) -> Work:
-        """Of one run for the readings."""
+        """What one run, as far as the last reading, asks of the linear solver."""
         return self._work(self._expansions)
 
     @property
@@ -167,5 +167,8 @@ class NativeModel(SetupModel):
 
 
 def _with_fewer_solves(expansions: dict[int, Expansion]) -> dict[int, Expansion]:
-    """Than their periods have steps. An iterative solver has no factorisation to save."""
+    """The expansions that take fewer solves than their periods have steps.
+
+    Only these help an iterative solver, which has no factorisation to save.
+    """
     return {period: one for period, one in expansions.items() if one.solves < len(one.coefficients)}

@@ -24,9 +24,9 @@ class NonlinearModel(SetupModel):
         # It may be linear itself, beside other tests that are not.
         self._network = self._nonlinear or SetupNetwork(self._posed(setup))
         ones = np.ones(setup.grid.shape)
-        problem = self._network.posed(
-            self._posed(setup), next(iter(setup.tests)), Properties(ones, ones)
-        )[0]
+        # The solver depends only on the network and the steps, so any test and aquifer will do.
+        any_test = next(iter(setup.tests))
+        problem, _ = self._network.posed(self._posed(setup), any_test, Properties(ones, ones))
         self._solver = Solver(problem, setup.grid, linear_solver)
 
     def _step_through(
@@ -34,9 +34,8 @@ class NonlinearModel(SetupModel):
     ) -> None:
         own = self._network.network.layout.cells
         for test, rows in zip(setup.tests, series, strict=True):
-            found = self._solver.heads(
-                *self._network.posed(setup, test, properties), len(rows) - 1
-            )[1:]
+            problem, values = self._network.posed(setup, test, properties)
+            found = self._solver.heads(problem, values, len(rows) - 1)[1:]
             heads = np.full((len(found), setup.grid.size), np.nan)
             heads[:, own] = found[:, : len(own)]
             self._network.require_wet_wells(setup, test, heads, found[:, len(own) :])

@@ -48,7 +48,7 @@ class TracerReadings:
         self._place_of, footprints = places_of(grid, readings)
         self._footprints = Footprint.join(footprints)
         self._firsts = np.cumsum([0, *(len(one.cells) for one in footprints[:-1])])
-        # A source that ends is one that goes on, less the same begun at its end.
+        # By superposition, c(t) = C(t) - C(t - duration), where C is that of an endless source.
         ages = np.array([readings.time, readings.time - (tracer.duration or np.inf)]).clip(0)
         self._times, columns = np.unique(ages, return_inverse=True)
         self._columns = columns.reshape(ages.shape)
@@ -56,18 +56,20 @@ class TracerReadings:
     def __call__(
         self, field: FlowField, porosity: np.ndarray, properties: Properties
     ) -> np.ndarray:
+        """The concentration of each reading, in mass per volume of water. `porosity` is flat."""
         tracer = self._tracer
         mass_rate, along = (
             properties.parameters.get(f"flow.tracer.{name}", typical(getattr(tracer, name)))
             for name in ("mass_rate", "dispersivity")
         )
         release = Release(self._grid, self._source, tracer.particles, tracer.dispersivities(along))
-        steady = History(np.empty(0), np.ones(1), np.ones(1, bool), lambda _: field)
+        steady = History(
+            heads=np.empty(0), ends=np.ones(1), is_steady=np.ones(1, bool), field=lambda _: field
+        )
         in_cells = release.concentrations(
             steady, porosity, self._footprints.cells, self._times, stream(0, "tracer")
         )
         weights = self._footprints.weights(properties.conductivity)[:, None]
-        begun, ended = np.add.reduceat(weights * in_cells, self._firsts)[
-            self._place_of, self._columns
-        ]
-        return np.asarray(mass_rate * (begun - ended))
+        at_places = np.add.reduceat(weights * in_cells, self._firsts)
+        since_start, since_end = at_places[self._place_of, self._columns]
+        return np.asarray(mass_rate * (since_start - since_end))

@@ -57,7 +57,7 @@ class LogNormal:
     def departures(
         self, mean: float, parameters: Parameters, noise: np.ndarray | None
     ) -> np.ndarray:
-        """`noise` is None for kriging."""
+        """``log10(K / mean)`` in each cell: simulated from `noise`, or kriged if that is None."""
         deviation, lengths = self._deviation(parameters), self._lengths(parameters)
         data = (self.measured - np.log10(mean)) / deviation
         if noise is None:
@@ -90,7 +90,10 @@ class LogNormal:
         return self._field.krige(lengths, ones)
 
     def by_variance(self, parameters: Parameters, noise: np.ndarray) -> np.ndarray:
-        """The derivative of simulated departures. What the measurements give does not change."""
+        """The derivative of simulated departures by the variance.
+
+        Only the part that comes from the noise changes with it, not that from the measurements.
+        """
         zeros = np.zeros(len(self.measured))
         drawn = self._field.simulate(noise, self._lengths(parameters), zeros)
         return drawn / (2 * self._deviation(parameters))
@@ -101,9 +104,8 @@ class LogNormal:
             return 0.0
         deviation = self._deviation(parameters)
         data = (self.measured - np.log10(mean)) / deviation
-        return self._field.deviance(data, self._lengths(parameters)) + 2 * len(data) * np.log(
-            deviation
-        )
+        at_unit_variance = self._field.deviance(data, self._lengths(parameters))
+        return at_unit_variance + 2 * len(data) * np.log(deviation)
 
     @cached_property
     def _field(self) -> GaussianField:
@@ -161,7 +163,7 @@ class FaciesProperties:
 
     @cached_property
     def _simulated(self) -> list[tuple[Material, LogNormal]]:
-        """In the order of the noise's first axis."""
+        """The facies with a simulated field, in the order of the noise's first axis."""
         return [
             (one, one.spread) for one in self.materials if one.spread and one.spread.is_simulated
         ]
@@ -258,6 +260,7 @@ class FaciesProperties:
         return Properties(field, conductivity, vertical).with_parameters(aquifer.parameters)
 
     def _look_up(self, field: np.ndarray, values: Sequence[float]) -> np.ndarray:
+        """Each cell's value, from one for each material. An unlisted code gets the first."""
         index = np.zeros(field.shape, np.uint8)
         for at, material in enumerate(self.materials[1:], 1):
             index += (field == material.code).view(np.uint8) * np.uint8(at)

@@ -86,11 +86,9 @@ class FlowModel:
     def _properties(self, conductivity: ArrayLike, vertical: ArrayLike | None) -> Properties:
         def on_grid(given: ArrayLike) -> np.ndarray:
             values = np.asarray(given, float)
-            return (
-                self._grid.fit(values, "The conductivity")
-                if values.ndim
-                else np.full(self._grid.shape, values)
-            )
+            if values.ndim == 0:
+                return np.full(self._grid.shape, values)
+            return self._grid.fit(values, "The conductivity")
 
         horizontal = on_grid(conductivity)
         return Properties(horizontal, horizontal, None if vertical is None else on_grid(vertical))

@@ -47,7 +47,7 @@ KeyedWells = list[tuple[str, Well]]
 
 
 def resolve(grid: Grid, settings: FlowSettings) -> Setup:
-    """For a problem with no tests."""
+    """The set-up of a problem that lists no tests. Raises `InputError` if it does not fit."""
     return _setup(grid, settings, "flow", settings.period, {NO_TEST: _keyed("flow", settings.well)})
 
 
@@ -56,11 +56,12 @@ def resolve_tests(grid: Grid, settings: FlowSettings, tests: Sequence[AquiferTes
     groups: dict[tuple[Period, ...], tuple[str, dict[str, KeyedWells]]] = {}
     for number, test in enumerate(tests):
         key = f"flow.test.{number}"
-        periods, periods_key = (
-            (settings.period, "flow") if test.period is None else (test.period, key)
-        )
+        periods, periods_key = settings.period, "flow"
+        if test.period is not None:
+            periods, periods_key = test.period, key
         wells = _keyed("flow", settings.well) if test.well is None else _keyed(key, test.well)
-        groups.setdefault(tuple(periods), (periods_key, {}))[1][test.name] = wells
+        _, wells_by_test = groups.setdefault(tuple(periods), (periods_key, {}))
+        wells_by_test[test.name] = wells
     return [
         _setup(grid, settings, key, list(periods), wells)
         for periods, (key, wells) in groups.items()
@@ -96,16 +97,7 @@ def _setup(
     for kind, beds in (("river", settings.river), ("drain", settings.drain)):
         general += [_bed(grid, one, f"flow.{kind}.{n}", count, notes) for n, one in enumerate(beds)]
     is_transient = not all(period.steady for period in periods)
-    if settings.specific_yield is not None and not settings.water_table:
-        raise InputError("flow.specific_yield needs a water table. Add water_table = true.")
-    if is_transient and settings.water_table and settings.specific_yield is None:
-        raise InputError(
-            "flow.specific_yield is missing, and a moving water table needs it. Add it."
-        )
-    if is_transient and not settings.water_table and settings.specific_storage is None:
-        raise InputError(
-            "flow.specific_storage is missing, and a transient period needs it. Add it."
-        )
+    _check_storage(settings, is_transient)
     if not periods[0].steady and settings.initial_head is None:
         raise InputError("flow.initial_head is missing. Add it, or begin with a steady period.")
     if is_transient and periods[0].steady:
@@ -139,6 +131,19 @@ def _setup(
     return setup
 
 
+def _check_storage(settings: FlowSettings, is_transient: bool) -> None:
+    if settings.specific_yield is not None and not settings.water_table:
+        raise InputError("flow.specific_yield needs a water table. Add water_table = true.")
+    if is_transient and settings.water_table and settings.specific_yield is None:
+        raise InputError(
+            "flow.specific_yield is missing, and a moving water table needs it. Add it."
+        )
+    if is_transient and not settings.water_table and settings.specific_storage is None:
+        raise InputError(
+            "flow.specific_storage is missing, and a transient period needs it. Add it."
+        )
+
+
 def _bed(grid: Grid, bed: Bed, key: str, periods: int, notes: list[str]) -> DrainCells:
     given, name = getattr(bed, bed.level_key), bed.level_key
     if given is None:
@@ -147,7 +152,7 @@ def _bed(grid: Grid, bed: Bed, key: str, periods: int, notes: list[str]) -> Drai
 
 
 def _first_guess(setup: Setup) -> float:
-    """So high that every cell is full, and every river and drain is in touch."""
+    """A head so high that every cell is full, and every river and drain is connected."""
     edges = setup.grid.edges("z")
     levels = [boundary_levels(one).max(initial=edges[-1]) for one in setup.with_levels]
     return float(max(levels, default=edges[-1]) + (edges[-1] - edges[0]) / 100)
@@ -169,7 +174,8 @@ def _check_water_table(setup: Setup, settings: FlowSettings) -> None:
             f"the aquifer is confined. {fix}"
         )
     for bed in (one for one in setup.general if isinstance(one, DrainCells)):
-        lowest, highest = bed.during(0)[2].min(), levels[bed.key].max()
+        _, _, bottoms = bed.during(0)
+        lowest, highest = bottoms.min(), levels[bed.key].max()
         if lowest < base or highest > top:
             setup.notes.append(
                 f"{bed.key} reaches from {lowest:g} to {highest:g}, beyond the grid's z of "
@@ -203,6 +209,7 @@ def _check_start(settings: FlowSettings, tests: dict[str, KeyedWells], notes: li
 
 
 def by_period(given: Any, count: int, key: str) -> np.ndarray:
+    """A value for each of `count` periods, from one or a list. A prior gives its median."""
     values = np.asarray(typical(given), dtype=float)
     if values.shape not in [(), (count,)]:
         raise InputError(
@@ -213,13 +220,16 @@ def by_period(given: Any, count: int, key: str) -> np.ndarray:
 
 
 def _array(given: Any) -> np.ndarray:
-    """A job file's maps are read here."""
+    """The values of a number, a prior, an array, or a map that a job file names."""
     return np.asarray(given.read() if hasattr(given, "read") else typical(given), dtype=float)
 
 
 def _on_cells(grid: Grid, given: Any, key: str, least: float = -np.inf) -> np.ndarray:
+    """The flat cell values of ``flow.<key>``: 0 if it is not given, and 1 in inactive cells."""
     values = _array(0.0 if given is None else given)
-    values = np.where(grid.active, grid.fit(values, f"flow.{key}") if values.ndim else values, 1.0)
+    if values.ndim:
+        values = grid.fit(values, f"flow.{key}")
+    values = np.where(grid.active, values, 1.0)
     if not (values >= least).all():
         z, y, x = np.argwhere(~(values >= least))[0]
         raise InputError(
@@ -229,7 +239,7 @@ def _on_cells(grid: Grid, given: Any, key: str, least: float = -np.inf) -> np.nd
 
 
 def porosity_of(grid: Grid, given: Any) -> Porosity:
-    """That of [flow], if it gives one."""
+    """From the value of `flow.porosity`. Without one, active cells have NaN."""
     if given is None:
         return Porosity(np.where(grid.active, np.nan, 1.0).ravel(), {})
     return Porosity(_on_cells(grid, given, "porosity", 1e-9), {})
@@ -258,6 +268,7 @@ def _general_head(grid: Grid, boundary: GeneralHead, key: str, periods: int) -> 
 def _without_overlap(
     fixed: list[FixedHeadCells], settings: FlowSettings, notes: list[str]
 ) -> list[FixedHeadCells]:
+    """A shared cell goes to the earlier boundary. Only two sides that meet may differ in head."""
     kept: list[FixedHeadCells] = []
     for number, (later, given) in enumerate(zip(fixed, settings.fixed_head, strict=True)):
         for earlier, other in zip(kept, settings.fixed_head, strict=False):
@@ -277,6 +288,7 @@ def _without_overlap(
 
 
 def _is_unknown(*boundaries: FixedHead) -> bool:
+    """Whether any of their heads is a prior."""
     return any(typical(boundary.head) != boundary.head for boundary in boundaries)
 
 
@@ -309,14 +321,17 @@ def _well(grid: Grid, well: Well, key: str, periods: int) -> PumpingWell:
 def _recharge(grid: Grid, given: Any, periods: int) -> list[Recharge]:
     if given is None:
         return []
-    is_top = grid.active & (np.cumsum(grid.active[::-1], axis=0)[::-1] == 1)
+    active_from_top = np.cumsum(grid.active[::-1], axis=0)[::-1]
+    is_top = grid.active & (active_from_top == 1)
     _, rows, columns = np.nonzero(is_top)
     rates = _array(given)
     if rates.ndim < 2:
         rates = by_period(rates, periods, "flow.recharge")[:, None]
     else:
         fits = rates.size == is_top[0].size and rates.shape[-1] == grid.shape[2]
-        if not fits or np.isnan(rates := rates.reshape(grid.shape[1:])[rows, columns]).any():
+        if fits:
+            rates = rates.reshape(grid.shape[1:])[rows, columns]
+        if not fits or np.isnan(rates).any():
             raise InputError(
                 "flow.recharge: give a map of one layer, with a value over each active cell."
             )
@@ -340,10 +355,10 @@ def _require_anchored(setup: Setup) -> None:
             "[[flow.fixed_head]] or [[flow.general_head]]."
         )
     regions = ndimage.label(setup.grid.active)[0]
-    adrift = setup.grid.active & ~np.isin(regions, regions.ravel()[np.concatenate(anchors)])
-    if adrift.any():
-        z, y, x = np.argwhere(adrift)[0]
+    is_cut_off = setup.grid.active & ~np.isin(regions, regions.ravel()[np.concatenate(anchors)])
+    if is_cut_off.any():
+        z, y, x = np.argwhere(is_cut_off)[0]
         raise InputError(
-            f"flow: {adrift.sum()} active cells, from cell x {x}, y {y}, z {z} on, are cut off "
+            f"flow: {is_cut_off.sum()} active cells, from cell x {x}, y {y}, z {z} on, are cut off "
             "from every fixed head. Make them inactive, or give them a boundary."
         )

@@ -16,6 +16,12 @@ Vertex = Annotated[list[float], Field(min_length=2, max_length=3)]
 Array = InstanceOf[np.ndarray]
 
 
+def _differ_in_length(*coordinates: float | list[float] | None) -> bool:
+    """A single value, or none, goes with a list of any length."""
+    lengths = {np.size(one) for one in coordinates if one is not None}
+    return len(lengths - {1}) > 1
+
+
 class Period(Settings):
     """A stress period. With none, flow is steady."""
 
@@ -49,12 +55,11 @@ class FixedHead(Settings):
 
     @model_validator(mode="after")
     def _one_kind_of_place(self) -> Self:
-        places = [self.side is not None, self.x is not None, self.y is not None]
-        if places not in ([True, False, False], [False, True, True]) or (
-            self.side and self.z is not None
-        ):
+        is_side = self.side is not None and self.x is None and self.y is None and self.z is None
+        is_points = self.side is None and self.x is not None and self.y is not None
+        if not (is_side or is_points):
             raise ValueError("give either side, or x and y (and z)")
-        if len({np.size(axis or 0) for axis in (self.x, self.y, self.z)} - {1}) > 1:
+        if _differ_in_length(self.x, self.y, self.z):
             raise ValueError("the lists x, y and z differ in length")
         return self
 
@@ -93,7 +98,7 @@ class Bed(Settings):
         places = [self.line, self.side, self.x, getattr(self, "points", None)]
         if sum(one is not None for one in places) != 1 or (self.x is None) != (self.y is None):
             raise ValueError("give one of line, points, side, or x and y")
-        if len({np.size(axis or 0) for axis in (self.x, self.y)} - {1}) > 1:
+        if _differ_in_length(self.x, self.y):
             raise ValueError("the lists x and y differ in length")
         if isinstance(self.line, list) and len(set(map(len, self.line))) > 1:
             raise ValueError("give a level at every point of the line, or at none")

@@ -50,9 +50,8 @@ class Setup:
     def is_linear(self) -> bool:
         """Whether the equations of `equations.py` describe it."""
         has_beds = any(isinstance(one, DrainCells) for one in self.general)
-        return not (
-            has_beds or self.specific_yield is not None or any(w.radius for w in self.wells)
-        )
+        has_bores = any(well.radius for well in self.wells)
+        return not (has_beds or has_bores or self.specific_yield is not None)
 
     @property
     def wells(self) -> list[PumpingWell]:
@@ -61,9 +60,11 @@ class Setup:
 
     @property
     def with_levels(self) -> list[FixedHeadCells | GeneralHeadCells]:
+        """The boundaries that have a head, a stage or an elevation."""
         return [*self.fixed, *self.general]
 
     def boundaries(self, test: str) -> list[Boundary]:
+        """All that adds terms to one test's equations. Fixed heads do not."""
         return [*self.recharge, *self.tests[test], *self.general]
 
     def targets(self, test: str) -> list[tuple[str, np.ndarray]]:
@@ -81,12 +82,16 @@ class Setup:
 
     @property
     def is_timeless(self) -> bool:
+        """Whether it is one steady period, in which the times of readings do not matter."""
         return len(self.periods) == 1 and self.periods[0].steady
 
     def with_values(self, parameters: Parameters) -> "Setup":
         """The same problem with one member's unknown numbers."""
         if not any(key.startswith("flow.") for key in parameters):
             return self
+        specific_yield = self.specific_yield
+        if specific_yield is not None:
+            specific_yield = listed_values(parameters, "flow.specific_yield", specific_yield)
         return replace(
             self,
             fixed=[one.with_values(parameters) for one in self.fixed],
@@ -100,9 +105,7 @@ class Setup:
                 parameters, "flow.specific_storage", self.specific_storage
             ),
             initial_head=listed_values(parameters, "flow.initial_head", self.initial_head),
-            specific_yield=None
-            if self.specific_yield is None
-            else listed_values(parameters, "flow.specific_yield", self.specific_yield),
+            specific_yield=specific_yield,
         )
 
     def after_rest(self) -> "Setup":
@@ -121,6 +124,7 @@ class Setup:
 
 
 def step_lengths(length: float, steps: int, multiplier: float) -> np.ndarray:
+    """Of a period's steps. Each is `multiplier` times the one before, and they sum to `length`."""
     growth = multiplier ** np.arange(steps, dtype=float)
     return np.asarray(length * growth / growth.sum())
 

@@ -38,7 +38,11 @@ class Stepper:
         cells: np.ndarray | None,
         records: list[PeriodRecord] | None = None,
     ) -> None:
-        """As `SetupModel._step_through`. With `records`, it adds what an adjoint needs."""
+        """Fill the rows of a ``(test, row, cell)`` series after the first, for `cells` or for all.
+
+        With `cells`, only the rows that the readings fall between need be right. With `records`,
+        it adds to that list what an adjoint needs of each period.
+        """
         equations, periods = self.equations, self.steps.period[: series.shape[1] - 1]
         wanted = slice(None) if cells is None else cells
         heads = np.tile(setup.initial_head, (len(setup.tests), 1))
@@ -85,7 +89,10 @@ class Stepper:
     def _stepped(
         self, system: System, diagonal: np.ndarray, storage: np.ndarray, heads: np.ndarray
     ) -> np.ndarray:
-        """The heads after one step. `storage` is the capacity over the step's length."""
+        """The heads after one step: ``(A + storage) h = inflows + storage * heads``.
+
+        `storage` is the capacity over the step's length, and `diagonal` is A's own.
+        """
         np.add(diagonal, storage, out=system.diagonal)
         inflows = system.inflows.copy()
         np.add(inflows, storage * heads, out=inflows, where=self.equations.free)

@@ -35,6 +35,7 @@ class Blend(NamedTuple):
     before: np.ndarray
     after: np.ndarray
     share: np.ndarray
+    """The weight of row `after`. Row `before` has the rest."""
 
     @classmethod
     def at(
@@ -49,9 +50,8 @@ class Blend(NamedTuple):
         # Lengths of 0.1 and 0.7 sum to just under 0.8, which is still the end of that step.
         after = np.searchsorted(knots, times * (1 - 1e-13)).clip(1)
         length = knots[after] - knots[after - 1]  # a steady period may have none
-        share = np.where(
-            length > 0, (times - knots[after - 1]) / np.where(length > 0, length, 1), 1.0
-        ).clip(max=1)
+        elapsed, divisor = times - knots[after - 1], np.where(length > 0, length, 1)
+        share = np.where(length > 0, elapsed / divisor, 1.0).clip(max=1)
         if steady is not None:
             share = np.where(steady[after - 1], 1.0, share)
         return cls(np.where(share == 1, after, after - 1), after, share)
@@ -70,6 +70,7 @@ class Blend(NamedTuple):
         )
 
     def of(self, series: np.ndarray, columns: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """The values of a ``(row, column)`` series at these times, each in its one of `columns`."""
         earlier, later = series[self.before, columns], series[self.after, columns]
         return np.asarray(earlier + self.share * (later - earlier))
 

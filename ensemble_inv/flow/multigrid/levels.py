@@ -35,7 +35,7 @@ QUANTITIES = 6
 COARSENING = 0.5
 """The factor on the sum of the horizontal conductances that a coarser level merges: its cells'
 centres are twice as far apart."""
-_U = np.uint64
+_U = np.uint64  # an unsigned index spares numba its check for a negative one
 
 
 class Layout(NamedTuple):
@@ -49,9 +49,9 @@ class Layout(NamedTuple):
 
     @classmethod
     def of(cls, shape: tuple[int, int, int]) -> "Layout":
-        row = shape[2] | 1
+        row = shape[2] if shape[2] % 2 else shape[2] + 1
         places = (shape[1] * row + 1) // 2
-        return cls(shape, row, places + -places % LANES)
+        return cls(shape, row, places + -places % LANES)  # rounded up to whole vectors
 
     @property
     def places(self) -> int:
@@ -124,6 +124,7 @@ def coarsen(network: np.ndarray, coarse: np.ndarray) -> None:
                         merged[x] = 0.0
                     if kind == NORTH:  # these faces lie inside the merged cells
                         continue
+                # Likewise, only the east faces of odd columns lie between merged cells.
                 for x in range(_U(kind == EAST), _U(nx), _U(2 if kind == EAST else 1)):
                     merged[x >> _U(1)] += weight * fine[x]
 
@@ -136,7 +137,12 @@ def _offsets(row: int) -> tuple[int, int, int, int]:
 
 @kernel(allocates=False)
 def factor_columns(network: np.ndarray, work: np.ndarray, links: np.ndarray, row: int) -> None:
-    """Lay a network out. `links` is ``(neighbour, place)``, for the red cells."""
+    """Lay a network out in `work` and `links`, and factor each column from the bottom up:
+
+        pivot_z = diagonal_z - vertical_(z-1) * ratio_(z-1),    ratio_z = vertical_z / pivot_z
+
+    `links` is ``(neighbour, place)``, for the red cells.
+    """
     _, nz, ny, nx = network.shape
     layer, offsets = links.shape[1] // (nz + 2), _offsets(row)
     for z in range(nz):
@@ -184,7 +190,11 @@ def _from_beside(heads: np.ndarray, links: np.ndarray, row: int, colour: int, pl
 def relax(
     work: np.ndarray, links: np.ndarray, row: int, layer: int, colour: int, is_alone: bool
 ) -> None:
-    """Solve the columns of one colour, given the other's heads, or taking them as 0 if alone."""
+    """Solve the columns of one colour, given the other's heads, or taking them as 0 if alone.
+
+    upwards:      y_z = inflow_z + inflow from beside + ratio_(z-1) * y_(z-1)
+    downwards:    h_z = y_z / pivot_z + ratio_z * h_(z+1)
+    """
     heads, others, inflows = work[HEAD, colour], work[HEAD, 1 - colour], work[INFLOW, colour]
     ratio, inverse = work[RATIO, colour], work[INVERSE_PIVOT, colour]
     for place in range(layer, len(heads) - layer, LANES):

@@ -112,7 +112,7 @@ class _Hierarchy:
             levels.factor_columns(level.network, level.work, level.links, level.layout.row)
 
     def solve(self, heads: np.ndarray, iterations: int | None, is_rough: bool) -> bool:
-        """Write the free cells' heads over their inflows. False, with nothing written, if not."""
+        """Write the free cells' heads over their inflows. If that fails: False, and no change."""
         finest, inflows = self._levels[0], heads[self._cells]
         # Heads are found above their best uniform guess, so the tolerance is blind to the datum.
         with np.errstate(all="ignore"):
@@ -133,7 +133,11 @@ class _Hierarchy:
         return True
 
     def _iterate(self, iterations: int | None, is_rough: bool) -> np.ndarray | None:
-        """The finest level's red inflows are the residual, and its heads the cycle's answer."""
+        """The red heads, by preconditioned conjugate gradients; None if they fail.
+
+        The finest level's red inflows are the residual r, and its heads the cycle's answer z.
+        `norm` is r·z, and `outflows` is the matrix times the search `direction`.
+        """
         finest = self._levels[0]
         residual, correction = finest.work[INFLOW, RED], finest.work[HEAD, RED]
         self._vectors[:] = 0
@@ -141,7 +145,7 @@ class _Hierarchy:
         tolerance = TOLERANCE / self._contrast
         if is_rough:
             tolerance = ROUGH_TOLERANCE / math.sqrt(self._contrast)
-        earlier, enough, length = math.inf, 0.0, 0.0
+        last_norm, enough, length = math.inf, 0.0, 0.0
         for iteration in range(iterations or MOST_ITERATIONS):
             self._cycle(0)
             norm = _dot(residual, correction)
@@ -153,12 +157,13 @@ class _Hierarchy:
                 if is_rough and norm:
                     # Take back what the last step overshot the tolerance by. An estimate would
                     # otherwise jump wherever a small change of the aquifer adds an iteration.
-                    heads -= math.log(enough / norm) / math.log(earlier / norm) * length * direction
+                    overshoot = math.log(enough / norm) / math.log(last_norm / norm)
+                    heads -= overshoot * length * direction
                 return np.asarray(heads)
             finest.red_outflows(correction_outflows)
-            _turn(direction, norm / earlier, correction)
-            _turn(outflows, norm / earlier, correction_outflows)
-            length, earlier = norm / _dot(direction, outflows), norm
+            _scale_and_add(direction, norm / last_norm, correction)
+            _scale_and_add(outflows, norm / last_norm, correction_outflows)
+            length, last_norm = norm / _dot(direction, outflows), norm
             _advance(heads, length, direction)
             _advance(residual, -length, outflows)
         return np.asarray(heads) if iterations else None
@@ -195,9 +200,9 @@ def _dot(first: np.ndarray, second: np.ndarray) -> float:
 
 
 @kernel(allocates=False)
-def _turn(direction: np.ndarray, kept: float, towards: np.ndarray) -> None:
-    for place in range(len(direction)):
-        direction[place] = kept * direction[place] + towards[place]
+def _scale_and_add(vector: np.ndarray, scale: float, added: np.ndarray) -> None:
+    for place in range(len(vector)):
+        vector[place] = scale * vector[place] + added[place]
 
 
 @kernel(allocates=False)
