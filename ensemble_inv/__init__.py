@@ -38,7 +38,8 @@ _HOMES = ["core.errors", "core.protocols", "grid", "io", "job.model", "api"]
 def __getattr__(name: str) -> Any:
     if name in __all__:
         for home in _HOMES:
-            if hasattr(module := importlib.import_module(f"{__name__}.{home}"), name):
+            module = importlib.import_module(f"{__name__}.{home}")
+            if hasattr(module, name):
                 return getattr(module, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

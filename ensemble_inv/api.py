@@ -47,6 +47,14 @@ def run(
     ------
     InputError
         For bad input, before anything is computed or written.
+    RunError
+        If the run stops for another reason, such as too many failed flow runs or a lost cluster.
+        What was finished is stored, and `resume` carries it on.
+
+    Examples
+    --------
+    >>> result = ensemble_inv.run("job.toml", "run")
+    >>> sand_probability = (result.facies == 1).mean("member")
     """
     job = job if isinstance(job, Job) else Job.read(job)
     carry_on(create_run(job, out), Cluster(client), listener_for_python(), job)
@@ -70,6 +78,7 @@ def resume(
         The Dask client that does the work. By default a local cluster, with one worker a core.
     job
         The run's job. It is needed only for functions and simulators that were passed in code.
+        Nothing else is taken from it: the folder's own copy of the job holds.
     retry_failed
         Whether to compute again the members whose forward run failed.
 
@@ -77,6 +86,13 @@ def resume(
     -------
     xarray.Dataset
         The ensemble, as `open_run` gives it.
+
+    Raises
+    ------
+    InputError
+        If `out` holds no run, another process is running it, or its inputs have been changed.
+    RunError
+        If the run stops again.
     """
     carry_on(
         RunFolder.open(out), Cluster(client), listener_for_python(), job, retry_failed=retry_failed
@@ -100,16 +116,25 @@ def extend(
     changes
         New values by dotted key, such as ``{"method.iterations": 8000}``, or for EnPAT
         ``{"observations.0.file": "heads.csv"}``. With ``{"forecast": [...]}``, a finished run
-        answers those forecasts.
+        answers those forecasts. A relative path under a key that ends in ``.file`` starts from
+        the working directory.
     client
         The Dask client that does the work. By default a local cluster, with one worker a core.
     job
         The run's job. It is needed only for functions and simulators that were passed in code.
+        Nothing else is taken from it: only `changes` change the run.
 
     Returns
     -------
     xarray.Dataset
         The ensemble, as `open_run` gives it.
+
+    Raises
+    ------
+    InputError
+        For a change that is no extension, such as another grid. The run's job is left as it was.
+    RunError
+        If the extended run stops. `resume` carries it on.
     """
     carry_on(RunFolder.open(out), Cluster(client), listener_for_python(), job, changes)
     return open_run(out)
@@ -127,19 +152,31 @@ def trial(
 
     Parameters
     ----------
-    job, client
-        As for `run`.
+    job
+        A `Job`, or the path of a job file. Its readings give places and errors; their values are
+        not used.
     out
         A new folder, or that of the same trial, which is then carried on.
+    client
+        The Dask client that does the work. By default a local cluster, with one worker a core.
     truths
-        How many. By default 20, or as many as fit side by side in their image.
+        How many truths, from 1 to 1000. Each costs one run of the job. By default 20, or fewer if
+        only so many fit side by side in their image.
     truth_images
-        Paths or arrays: true fields, or larger images to cut them from.
+        Paths, or arrays as ``(y, x)`` or ``(z, y, x)``: true fields, or larger images to cut them
+        from. They have the job's codes and the grid's cell size. By default the truths come from
+        the job's training image or its prior.
 
     Returns
     -------
-    The scores along the dimension `truth`. Its `attrs` are the summary: the `verdict` in
-    sentences, and the `figures` over all truths.
+    xarray.Dataset
+        The scores along the dimension `truth`, such as `brier` and `head_coverage`. Its `attrs`
+        are the summary: the `verdict` in sentences, and the `figures` over all truths.
+
+    Raises
+    ------
+    InputError
+        For bad input, or a method that fits no ensemble to readings.
     """
     if not isinstance(truth_images, list | tuple):
         truth_images = [truth_images]
@@ -164,6 +201,11 @@ def open_run(out: Location, group: str = "") -> xr.Dataset:
         The finished members, in the job's units: docs/run-folder.md lists the variables. A result
         over 256 MB is not loaded, but read in chunks by Dask. A sweep gives its table, along the
         dimension `run`.
+
+    Raises
+    ------
+    InputError
+        If `out` holds no run, or the run has no such group yet.
     """
     folder = RunFolder.open(out)
     if folder.is_sweep:
@@ -184,16 +226,16 @@ def carry_on(
     changes: Mapping[str, Any] | None = None,
     retry_failed: bool = False,
 ) -> None:
-    """What the functions above and the command share."""
+    """Compute what a run folder lacks, after extending its job by `changes`; write its report."""
     objects = {} if job is None else code_objects(job)
     open_pool = functools.partial(cluster.pool, listener.say)
     session = Session(open_pool, listener, _write_report, objects, retry_failed)
     session.carry_on(
-        folder, {key: _from_here(key, value) for key, value in (changes or {}).items()}
+        folder, {key: _absolute_if_file(key, value) for key, value in (changes or {}).items()}
     )
 
 
-def _from_here(key: str, value: Any) -> Any:
+def _absolute_if_file(key: str, value: Any) -> Any:
     """New files are the caller's, so they are not looked for in the run folder."""
     is_path = key.endswith(".file") and isinstance(value, str | os.PathLike)
     return Path(value).expanduser().absolute() if is_path else value

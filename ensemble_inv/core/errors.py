@@ -15,7 +15,17 @@ class RunError(RuntimeError):
 
 
 class ForwardError(RuntimeError):
-    """One forward run failed. It costs that proposal or member, not the job."""
+    """One forward run failed. It costs that proposal or member, not the job.
+
+    Raise it from your own forward model for an aquifer that cannot be solved.
+
+    Parameters
+    ----------
+    reason
+        One line, such as "the solver did not converge". The report lists it.
+    listing
+        Any longer output of the model. Its end is kept in the run folder, under ``failures/``.
+    """
 
     def __init__(self, reason: str, listing: str = "") -> None:
         super().__init__(reason)

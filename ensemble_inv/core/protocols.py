@@ -23,7 +23,22 @@ class Simulator(Protocol):
     """
 
     def fill(self, field: np.ndarray, unknown: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """A new field: `field` where `unknown` is false, values drawn with `rng` elsewhere."""
+        """Draw the unknown cells, given the others.
+
+        Parameters
+        ----------
+        field
+            Facies codes, or the values of a continuous image, as ``(z, y, x)``.
+        unknown
+            Of the same shape: true in the cells to draw, whose values in `field` mean nothing.
+        rng
+            The only source of random numbers to use, so that a run can be repeated.
+
+        Returns
+        -------
+        numpy.ndarray
+            A new field of the same shape, equal to `field` where `unknown` is false.
+        """
         ...
 
 
@@ -38,9 +53,21 @@ class _Arrays(NamedTuple):
 class Properties(_Arrays):
     """One aquifer, as a forward model sees it. Inactive cells hold arbitrary values.
 
-    It is the tuple ``(field, conductivity, vertical_conductivity)``. Beside the tuple,
-    `parameters` has this aquifer's value of each unknown number, by its dotted key. A function
-    also finds those of ``[flow.parameters]`` there, by their bare names.
+    It is the tuple ``(field, conductivity, vertical_conductivity)``, with `parameters` beside it.
+    Arrays are ``(z, y, x)``: the bottom layer first, and in it the south row first.
+
+    Attributes
+    ----------
+    field : numpy.ndarray
+        Facies codes, or the values of a continuous image.
+    conductivity : numpy.ndarray
+        The horizontal hydraulic conductivity, in the job's units of length per time.
+    vertical_conductivity : numpy.ndarray | None
+        In the same unit. None when no facies sets one: use the horizontal value then, or the
+        model's own anisotropy.
+    parameters : Mapping[str, float]
+        This aquifer's value of each unknown number, in the job's units, by its dotted key. A
+        function also finds those of ``[flow.parameters]`` here, by their bare names.
     """
 
     parameters: Parameters = MappingProxyType({})
@@ -59,7 +86,24 @@ class ForwardModel(Protocol):
     """Physics: given properties, return one simulated value for each observation."""
 
     def __call__(self, properties: Properties, /) -> np.ndarray:
-        """Raise `ForwardError` when this one model cannot be solved."""
+        """Simulate the readings in one aquifer.
+
+        Parameters
+        ----------
+        properties
+            The aquifer's field, conductivities and unknown numbers.
+
+        Returns
+        -------
+        numpy.ndarray
+            One value for each reading, held-out ones too, in the order of the job's
+            ``[[observations]]`` tables and their rows, and in the job's units.
+
+        Raises
+        ------
+        ForwardError
+            When this one aquifer cannot be solved.
+        """
         ...
 
 
@@ -110,11 +154,11 @@ class Linearisation(Protocol):
 
     @property
     def simulated(self) -> np.ndarray:
-        """As a call of the model gives them, to the bit."""
+        """The readings, as a call of the model gives them, to the bit."""
         ...
 
     def add_gradients(self, weights: Any, into: Sensitivities) -> None:
-        """Add those of ``weights @ simulated``, for a sparse matrix ``(sum, reading)``.
+        """Add the gradients of ``weights @ simulated``, for a sparse matrix ``(sum, reading)``.
 
         `into` is contiguous, and has an entry for each unknown number. Those that act through the
         conductivities are left to the `PropertyModel`.
@@ -128,16 +172,16 @@ class AdjointModel(ForwardModel, Protocol):
 
     @property
     def why_no_adjoint(self) -> str | None:
-        """In words for a user."""
+        """Why it cannot differentiate its readings, in words for a user; None if it can."""
         ...
 
     def linearise(self, properties: Properties) -> Linearisation:
-        """Only if there is no reason why not. It raises `ForwardError` as a call does."""
+        """Run the model, if `why_no_adjoint` is None. It raises `ForwardError` as a call does."""
         ...
 
 
 def why_no_adjoint(model: ForwardModel | None) -> str | None:
-    """None for a model that has one."""
+    """Why a model cannot differentiate its readings; None if it can."""
     if isinstance(model, AdjointModel):
         return model.why_no_adjoint
     return getattr(model, "why_no_adjoint", None) or "only the native solver has an adjoint"
@@ -167,7 +211,7 @@ class PropertyModel(Protocol):
     def conductivity(
         self, field: np.ndarray, parameters: Parameters, noise: np.ndarray
     ) -> np.ndarray:
-        """Of each cell."""
+        """The horizontal conductivity of each cell, as ``(z, y, x)``."""
         ...
 
     def noise_of(self, aquifer: Aquifer, elsewhere: np.ndarray) -> np.ndarray:

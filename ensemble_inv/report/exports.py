@@ -43,12 +43,12 @@ def export(
     group: str = "",
     crs: str | int | None = None,
 ) -> Path:
-    """Write a run for another tool (docs/exports.md), and return the path of what was written.
+    """Write a run for another tool (docs/exports.md), in the job's units.
 
     Parameters
     ----------
     run
-        The run folder.
+        The run's folder, or ``s3://bucket/path``.
     format
         For a GIS, 'geotiff' (maps), and 'geojson' or 'geojson-wgs84' (outlines of capture zones).
         For MODFLOW 6, 'modflow-model' (whole simulations) or 'modflow' (arrays of K).
@@ -61,6 +61,16 @@ def export(
         Another group than the result, such as 'prior'.
     crs
         For a GIS: the map projection of x and y, such as "EPSG:25832". By default the job's.
+
+    Returns
+    -------
+    pathlib.Path
+        `out`, which appears only once it is whole.
+
+    Raises
+    ------
+    InputError
+        If `out` exists, or the run has nothing for this format, group or choice of members.
     """
     if format not in FORMATS:
         raise InputError(f"There is no format '{format}'. {suggest(format, FORMATS)}")

@@ -16,7 +16,20 @@ MOST_NAMED = 24
 
 @styled
 def plot_fit(run: Run) -> Figure:
-    """Observed against simulated, the residuals, and the misfits before and after."""
+    """Observed against simulated, the residuals, and the misfits before and after.
+
+    Parameters
+    ----------
+    run
+        The run's folder, or ``s3://bucket/path``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each kind of reading, in the job's units, with the members' median and 90 %
+        range. Then the residuals (simulated less observed, divided by the error if every reading
+        has one), and histograms of log10 misfit. Each panel has at most 600 readings.
+    """
     view = RunView.of(run)
     readings, bands = readings_and_bands(view)
     ensembles = {"prior": (PRIOR, view.prior), "result": (POSTERIOR, view.members[0])}

@@ -31,7 +31,18 @@ MOST_MAPS, MOST_IMAGES_SHOWN = 12, 5
 
 @styled
 def plot_setup(run: Run | xr.Dataset) -> Figure:
-    """The training images, any zones, and the grid with its boundaries, wells and boreholes."""
+    """The training images, any zones, and the grid with its boundaries, wells and boreholes.
+
+    Parameters
+    ----------
+    run
+        The run's folder, or ``s3://bucket/path``; or its group 'setup', as `open_run` gives it.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The first five images, in cells; then the zones and the grid, in the job's unit of length.
+    """
     setup = run if isinstance(run, xr.Dataset) else RunView.of(run).setup
     images = [setup[f"image_{at}"] for at in range(MOST_IMAGES_SHOWN) if f"image_{at}" in setup]
     figure, axes = panels(1 + len(images) + ("zone" in setup), aspect=1.0, width=4.6)
@@ -91,7 +102,20 @@ def _draw_zones(axes: Axes, setup: xr.Dataset) -> None:
 
 @styled
 def plot_maps(run: Run) -> Figure:
-    """Probability and uncertainty with the wells, beside the prior; or the CMM's estimate."""
+    """Probability and uncertainty with the wells, beside the prior; or the CMM's estimate.
+
+    Parameters
+    ----------
+    run
+        The run's folder, or ``s3://bucket/path``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Up to twelve maps, along the grid's own axes. Probabilities and the entropy run from 0 to 1.
+        Of several layers, the one with most wells and boreholes is shown; of several times, the
+        last.
+    """
     view = RunView.of(run)
     setup, shown = view.setup, view.need(of_ensemble(view), "fields yet")
     if len(shown) > MOST_MAPS:  # of many facies, the later ones make way
@@ -107,7 +131,21 @@ def plot_maps(run: Run) -> Figure:
 
 @styled
 def plot_members(run: Run, count: int = 5) -> Figure:
-    """`count` members, evenly spaced through the ensemble, beside the training image."""
+    """Some members, evenly spaced through the ensemble, beside the training image.
+
+    Parameters
+    ----------
+    run
+        The run's folder, or ``s3://bucket/path``.
+    count
+        How many members to draw, if the run has as many.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A map of each member's facies or values; with one facies, of its log10 conductivity. Of
+        several layers, the one with most wells and boreholes is shown.
+    """
     view = RunView.of(run)
     setup, (members, _) = view.setup, view.members
     field = view.need(of_members(setup, members), "members")[0]
@@ -126,7 +164,19 @@ def plot_members(run: Run, count: int = 5) -> Figure:
 
 @styled
 def plot_slices(run: Run) -> Figure:
-    """For a 3-D grid: one member and the ensemble's mean, cut through the middle of each axis."""
+    """For a 3-D grid: one member and the ensemble's mean, cut through the middle of each axis.
+
+    Parameters
+    ----------
+    run
+        The run's folder, or ``s3://bucket/path``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A plan and two sections of the first member, and the same of the ensemble's mean or a
+        facies' probability. Axes are the grid's own, in the job's unit of length.
+    """
     view = RunView.of(run)
     setup = view.setup
     view.need(setup.sizes["z"] > 1, "3-D fields")

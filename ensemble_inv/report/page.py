@@ -68,7 +68,18 @@ class _Pictures:
 
 
 def write_report(run: Run) -> str:
-    """Write report.html and result.png into the run folder, and return the report's path."""
+    """Write report.html and result.png into the run folder, in place of any earlier ones.
+
+    Parameters
+    ----------
+    run
+        The run's folder, or ``s3://bucket/path``.
+
+    Returns
+    -------
+    str
+        The path or URL of report.html. It is one file, with nothing to fetch.
+    """
     view, pictures = RunView.of(run), _Pictures()
     folder, summary = view.folder, view.summary
     forecasts = _forecasts(view, pictures)  # first, so that a zone's map is result.png

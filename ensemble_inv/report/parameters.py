@@ -14,7 +14,19 @@ TELLING_CORRELATION = 0.4
 
 @styled
 def plot_parameters(run: Run) -> Figure:
-    """A histogram of each unknown number over its prior, and the pair that trades off most."""
+    """A histogram of each unknown number over its prior, and the pair that trades off most.
+
+    Parameters
+    ----------
+    run
+        The run's folder, or ``s3://bucket/path``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each of the first 18 unknown numbers, in the job's units. If a pair of them has
+        a rank correlation beyond 0.4 either way, a last panel plots the strongest such pair.
+    """
     view = RunView.of(run)
     members, label = view.members
     view.need("parameters" in members and members.sizes["member"], "unknown numbers")

@@ -22,9 +22,21 @@ _VALUES = {"capture_zone": "area", "arrival": "time of arrival", "flow": "flow i
 
 @styled
 def plot_answer(run: Run, name: str) -> Figure:
-    """The forecast `name` of a finished run, in each scenario and beside the prior.
+    """A forecast's range in the base case and the first five scenarios, beside the prior.
 
-    A bar or a band holds nine members in ten. For a capture zone, the value is its area.
+    Parameters
+    ----------
+    run
+        A finished run's folder, or ``s3://bucket/path``.
+    name
+        The `name` of one of its ``[[forecast]]`` tables.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        In the job's units: the median, and a bar or band that holds nine members in ten. For a
+        capture zone, the value is its area in plan. For an arrival, a curve gives the chance that
+        it has arrived by each time.
     """
     answer = Answer.named(RunView.of(run), name)
     cases = answer.view.need(answer.cases(), f"solved member for '{name}'")[: 1 + MOST_SCENARIOS]

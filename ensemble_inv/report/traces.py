@@ -21,7 +21,19 @@ _BY_RUN |= {"distinct_members": "Distinct members", "forecast_error": "Forecast 
 
 @styled
 def plot_history(run: Run) -> Figure:
-    """Each chain's or island's trace; or another method's figures at each step."""
+    """Each chain's or island's trace; or another method's figures at each step.
+
+    Parameters
+    ----------
+    run
+        The run's folder, or ``s3://bucket/path``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each figure, such as the misfit or the share of moves accepted, by iteration or
+        step. The first twelve chains or islands have a line each.
+    """
     view = RunView.of(run)
     history = view.history
     if "chain" in history.dims:
@@ -109,7 +121,18 @@ def _plot_chains(history: xr.Dataset) -> Figure:
 
 @styled
 def plot_sweep(run: Run) -> Figure:
-    """The main figures of each run against the first swept key, with a line for the others."""
+    """The main figures of each run against the first swept key, with a line for the others.
+
+    Parameters
+    ----------
+    run
+        The folder of a sweep, with at least one finished run.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each of up to five figures that differ between the runs, and one for seconds.
+    """
     view = RunView.of(run)
     view.need(view.folder.is_sweep, "sweep")
     table, (along, *others) = sweep.results(view.folder), sweep.swept_keys(view.folder)

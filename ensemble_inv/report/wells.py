@@ -19,7 +19,22 @@ MOST_WELLS, MOST_TIMES = 48, 300
 
 @styled
 def plot_forecasts(run: Run) -> Figure:
-    """A panel for each well, with a curve for each test. Readings not fitted are drawn open."""
+    """The readings of each well over time, with what the members simulate.
+
+    For the answer to a ``[[forecast]]``, use `plot_answer`.
+
+    Parameters
+    ----------
+    run
+        The run's folder, or ``s3://bucket/path``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each of the first 48 wells, in the job's units, with a curve for each test. A
+        band is the members' 90 % range, and dotted lines add the readings' errors to it. Readings
+        that were not fitted are drawn open.
+    """
     view = RunView.of(run)
     readings, bands = readings_and_bands(view)
     timed = readings.dropna(subset="time").sort_values("time", kind="stable")

@@ -37,14 +37,22 @@ def plot_zone(
 
     Parameters
     ----------
-    run, name
-        A finished run's folder, and one of its forecasts of the kind 'capture_zone'.
+    run
+        A finished run's folder, or ``s3://bucket/path``.
+    name
+        The `name` of one of its forecasts of the kind 'capture_zone'.
     time
-        One of the forecast's travel times. By default the first.
+        One of the forecast's travel times, in the job's unit of time. By default the first.
     scenario
-        By default the base case.
+        The `name` of a ``[[scenario]]``. By default the base case.
     prior
         Whether to map the ensemble as it was before the readings were used.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        In map coordinates, the chance that ground at any depth drains to the well within that
+        time, in classes divided at 5, 50 and 95 %. A model of one row or column is drawn upright.
     """
     answer = Answer.named(RunView.of(run), name)
     if not answer.is_zone:
