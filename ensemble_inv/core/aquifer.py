@@ -10,12 +10,12 @@ NO_NOISE = np.empty(0)
 
 
 class Aquifer(NamedTuple):
-    """Its parts are never changed in place."""
+    """One member. Its arrays are shared with other members, so never change them in place."""
 
     field: np.ndarray
     """Facies codes, or the values of a continuous image, as ``(z, y, x)``."""
     conductivity: np.ndarray
-    """Horizontal. It follows from the field, the parameters and the noise."""
+    """The horizontal conductivity. It follows from the field, the parameters and the noise."""
     image: int = 0
     """The index of the training image that the field follows."""
     parameters: Parameters = {}  # noqa: RUF012

@@ -22,13 +22,16 @@ from ensemble_inv.core.unknowns import Parameters
 
 
 class Errors(NamedTuple):
-    """Those of one table. A term that is absent is 0, and an unknown one has its prior's median."""
+    """The terms of C for one table. An absent one is 0; an unknown one has its prior's median."""
 
     sigma: float = 1.0
     """For the rows whose sigma is unknown."""
     shared_sigma: float = 0.0
+    """The standard deviation of an error that all readings of a series share."""
     correlation_time: float = 0.0
+    """The time in which the correlation of the errors of size `sigma` falls to 1 / e."""
     jitter: float = 0.0
+    """The standard deviation of a further error that is new at each reading."""
 
 
 class Score(NamedTuple):
@@ -89,9 +92,9 @@ class Likelihood:
         total, squares = self._fitted_weights.sum(), (self._fitted_weights**2).sum()
         if not total:
             return 0.0
-        return float(
-            squares / total * chdtri(total**2 / squares, round(1 - chance, 12))
-        )  # Satterthwaite's chi-square
+        # Satterthwaite: a weighted sum of squared normals is nearly a scaled chi-square.
+        scale, degrees_of_freedom = squares / total, total**2 / squares
+        return float(scale * chdtri(degrees_of_freedom, round(1 - chance, 12)))
 
     @property
     def _fitted_weights(self) -> np.ndarray:
@@ -99,7 +102,10 @@ class Likelihood:
 
     @cached_property
     def _is_plain(self) -> bool:
-        return not self.has_unknowns and not any(any(one[1:]) for one in self.errors)
+        """Whether every error is a known sigma alone, so that the misfit is a sum of squares."""
+        return not self.has_unknowns and not any(
+            one.shared_sigma or one.correlation_time or one.jitter for one in self.errors
+        )
 
     @cached_property
     def _series(self) -> _Series:
@@ -111,7 +117,7 @@ class Likelihood:
         return _Series(rows, np.r_[starts, len(rows)], readings.table[rows[starts]])
 
     def terms(self, parameters: Parameters) -> np.ndarray:
-        """``(table, term)``, in the order of `Errors`."""
+        """A member's own error terms, as ``(table, term)`` in the order of `Errors`."""
         terms = [
             parameters.get(f"observations.{table}.{name}", value)
             for table, errors in enumerate(self.errors)
@@ -140,33 +146,48 @@ def _filter(
 ) -> tuple[float, float]:
     """The weighted sums of ``rᵀ C^-1 r`` and ``ln det C``, in one pass and with no matrix.
 
-    A Kalman filter follows the fading error, and leaves of each reading only what is new. The same
-    filter, run on a series of ones, adds the shared error by Sherman and Morrison's formula.
+    Write C = A + shared^2 u uᵀ, where u is all ones. A Kalman filter follows the autocorrelated
+    error. For a series x, it gives each reading's innovation v(x), the part that earlier readings
+    do not predict, and that part's variance S. Then
+
+        xᵀ A^-1 y = sum(v(x) v(y) / S)        ln det A = sum(ln S)
+
+    It is run on r and on u at once, and Sherman and Morrison's formula adds the shared error:
+
+        rᵀ C^-1 r = rᵀ A^-1 r - shared^2 (rᵀ A^-1 u)^2 / widening
+        ln det C = ln det A + ln widening        widening = 1 + shared^2 uᵀ A^-1 u
     """
     misfit = log_determinant = 0.0
     for series in range(len(starts) - 1):
         unknown_sigma, shared = terms[series, 0], terms[series, 1]
         correlation_time, jitter = terms[series, 2], terms[series, 3]
-        of_residuals = of_ones = 0.0  # the estimate of the fading error, in sigmas
-        variance = 1.0  # of that estimate
-        squares = products = ones = logarithms = 0.0
+        estimate_r = estimate_u = 0.0  # of the autocorrelated error, in sigmas
+        variance = 1.0  # of those estimates
+        sum_rr = sum_ru = sum_uu = sum_logs = 0.0
         for at in range(starts[series], starts[series + 1]):
-            row, memory = rows[at], 0.0
+            # Predict from the reading before.
+            row, correlation = rows[at], 0.0
             if correlation_time > 0 and at > starts[series]:
-                memory = np.exp((times[rows[at - 1]] - times[row]) / correlation_time)
-            of_residuals, of_ones = memory * of_residuals, memory * of_ones
-            variance = 1 - memory**2 * (1 - variance)
+                correlation = np.exp((times[rows[at - 1]] - times[row]) / correlation_time)
+            estimate_r, estimate_u = correlation * estimate_r, correlation * estimate_u
+            variance = 1 - correlation**2 * (1 - variance)
+
             sigma = sigmas[row] if knows_sigma[row] else unknown_sigma
-            spread = sigma**2 * variance + jitter**2
-            new_residual, new_one = residuals[row] - sigma * of_residuals, 1 - sigma * of_ones
-            squares += new_residual**2 / spread
-            products += new_residual * new_one / spread
-            ones += new_one**2 / spread
-            logarithms += np.log(spread)
-            gain = sigma * variance / spread
-            of_residuals, of_ones = of_residuals + gain * new_residual, of_ones + gain * new_one
-            variance *= jitter**2 / spread
-        weight, widening = weights[rows[starts[series]]], 1 + shared**2 * ones
-        misfit += weight * (squares - shared**2 * products**2 / widening)
-        log_determinant += weight * (logarithms + np.log(widening))
+            innovation_variance = sigma**2 * variance + jitter**2
+            innovation_r = residuals[row] - sigma * estimate_r
+            innovation_u = 1 - sigma * estimate_u
+            sum_rr += innovation_r**2 / innovation_variance
+            sum_ru += innovation_r * innovation_u / innovation_variance
+            sum_uu += innovation_u**2 / innovation_variance
+            sum_logs += np.log(innovation_variance)
+
+            # Update by this reading.
+            gain = sigma * variance / innovation_variance
+            estimate_r += gain * innovation_r
+            estimate_u += gain * innovation_u
+            variance *= jitter**2 / innovation_variance
+        weight = weights[rows[starts[series]]]
+        widening = 1 + shared**2 * sum_uu
+        misfit += weight * (sum_rr - shared**2 * sum_ru**2 / widening)
+        log_determinant += weight * (sum_logs + np.log(widening))
     return misfit, log_determinant

@@ -48,12 +48,13 @@ class Observations:
     difference's second well; else empty."""
     value: np.ndarray
     sigma: np.ndarray
+    """The standard deviation of the reading's error, in the unit of `value`."""
     weight: np.ndarray
+    """The factor on the reading's part of the misfit."""
     place: np.ndarray
     """The file and line, for messages."""
     has_sigma: np.ndarray
     """False where sigma is 1 only for want of another."""
-
     knows_sigma: np.ndarray
     """False where sigma is the median of its table's prior."""
     table: np.ndarray
@@ -61,11 +62,12 @@ class Observations:
     series: np.ndarray
     """Within a table, the same number for the readings of one well in one test."""
     test: np.ndarray
-    """Empty if it names none."""
+    """The name of the test that it was read in; else empty."""
     top: np.ndarray
     """The elevations between which it is screened; NaN for a point."""
     bottom: np.ndarray
     interpolate: np.ndarray
+    """Whether its head is interpolated between cells' centres, and not simply its cell's."""
     held_out: np.ndarray
     """True for a reading that is simulated and scored, but never fitted."""
     reference: np.ndarray
@@ -124,4 +126,5 @@ def group_rows(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         )
         groups = np.unique(groups * len(values) + codes, return_inverse=True)[1]
     firsts = np.unique(groups, return_index=True)[1]
-    return np.argsort(np.argsort(firsts))[groups], np.sort(firsts)
+    order_of_appearance = np.argsort(np.argsort(firsts))
+    return order_of_appearance[groups], np.sort(firsts)

@@ -48,5 +48,5 @@ def outlet(stream: TextIO | None) -> Any:
 
 
 def protect_printing() -> None:
-    """For the rest of this process's life."""
+    """Make outlets of stdout and stderr, for the rest of this process's life."""
     sys.stdout, sys.stderr = outlet(sys.stdout), outlet(sys.stderr)

@@ -18,7 +18,7 @@ from ensemble_inv.core.settings import Settings
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 _NORMAL = NormalDist()
 _HALF_WIDTH = math.sqrt(3)
-"""Of a uniform distribution whose standard deviation is 1."""
+"""Half the range of a uniform distribution whose standard deviation is 1."""
 _MOST_DECADES = 10.0
 
 
@@ -47,7 +47,7 @@ class Distribution(NamedTuple):
         return (x - self.centre) / self.spread
 
     def log_density(self, coordinate: float) -> float:
-        """Of the coordinate, up to a constant."""
+        """The log density of the coordinate, up to a constant."""
         if not self.low < coordinate < self.high:
             return -math.inf
         return -(coordinate**2) / 2 if self.is_normal else 0.0
@@ -62,7 +62,7 @@ class Distribution(NamedTuple):
 
     @property
     def share_cut_off(self) -> float:
-        """Of a normal distribution, for values that the number cannot take."""
+        """The share of a normal distribution that lies where the number cannot."""
         return 1 - _NORMAL.cdf(self.high) + _NORMAL.cdf(self.low) if self.is_normal else 0.0
 
 
@@ -115,13 +115,19 @@ class Prior(Settings):
             raise ValueError("give one of uniform, log_uniform, normal and log_normal")
         return self
 
+    def _form_and_pair(self) -> tuple[str, float, float]:
+        """The one key that was given, and its two numbers."""
+        form, (first, second) = self.model_dump(exclude_none=True).popitem()
+        return form, first, second
+
     def __str__(self) -> str:
-        ((form, (first, second)),) = self.model_dump(exclude_none=True).items()
+        form, first, second = self._form_and_pair()
         return f"{form} [{first:g}, {second:g}]"
 
     def distribution(self) -> Distribution:
-        ((form, (first, second)),) = self.model_dump(exclude_none=True).items()
-        is_logarithmic, (least, most) = form.startswith("log"), self.limits
+        form, first, second = self._form_and_pair()
+        is_logarithmic = form.startswith("log")
+        least, most = self.limits
         if is_logarithmic:
             first, least, most = math.log10(first), -math.inf, math.log10(most)
         if form.endswith("normal"):

@@ -23,8 +23,10 @@ class Settings(BaseModel):
     @classmethod
     def _refuse_slips(cls, given: Any) -> Any:
         """Name a misspelt key's nearest neighbour, and do not let `true` pass for the number 1."""
+        if not isinstance(given, dict):
+            return given
         fields = {field.alias or name: field for name, field in cls.model_fields.items()}
-        for key, value in given.items() if isinstance(given, dict) else ():
+        for key, value in given.items():
             field = fields.get(key) or cls.model_fields.get(key)
             if field is None:
                 problem = f"unknown key '{key}'. {suggest(str(key), fields)}"

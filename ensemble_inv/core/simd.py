@@ -126,13 +126,16 @@ def lane(typing: Any, vector: Any, index: Any) -> Any:
 def _lanewise(
     count: int, build: Callable[..., Any], result: Callable[[Vector], Any] = lambda vector: vector
 ) -> Any:
-    """An operation on `count` arguments. The first is a vector; scalars go to every lane."""
+    """An operation on `count` arguments. The first is a vector; scalars go to every lane.
+
+    ``build(builder, vector type, *arguments)`` emits its code, and `result` gives its type.
+    """
 
     def define(*kinds: Any) -> Any:
         vector = kinds[0]
-        if not isinstance(vector, Vector) or any(
-            k != vector for k in kinds if isinstance(k, Vector)
-        ):
+        if not isinstance(vector, Vector):
+            return None
+        if any(kind != vector for kind in kinds if isinstance(kind, Vector)):
             return None
 
         def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
@@ -141,6 +144,7 @@ def _lanewise(
 
         return result(vector)(*kinds), generate
 
+    # numba reads an intrinsic's arguments from its signature, so *kinds will not do.
     forms = {
         1: lambda typing, a: define(a),
         2: lambda typing, a, b: define(a, b),
@@ -155,11 +159,25 @@ def _compare(builder: Any, vector: Vector, relation: str, a: Any, b: Any) -> Any
 
 
 def _extreme(relation: str) -> Any:
-    return _lanewise(2, lambda b, v, x, y: b.select(_compare(b, v, relation, x, y), x, y))
+    def build(builder: Any, vector: Vector, a: Any, b: Any) -> Any:
+        return builder.select(_compare(builder, vector, relation, a, b), a, b)
+
+    return _lanewise(2, build)
 
 
 def _choice(relation: str) -> Any:
-    return _lanewise(4, lambda b, v, x, y, p, q: b.select(_compare(b, v, relation, x, y), p, q))
+    def build(builder: Any, vector: Vector, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+        return builder.select(_compare(builder, vector, relation, a, b), then, otherwise)
+
+    return _lanewise(4, build)
+
+
+def _square_root(builder: Any, vector: Vector, a: Any) -> Any:
+    return _call(builder, "sqrt", a.type, a)
+
+
+def _less_product(builder: Any, vector: Vector, a: Any, b: Any, c: Any) -> Any:
+    return _call(builder, "fmuladd", a.type, builder.fneg(b), c, a)
 
 
 def _bits_at_most(builder: Any, vector: Vector, a: Any, b: Any) -> Any:
@@ -184,13 +202,17 @@ if_above = _choice(">")
 lanes_at_most = _lanewise(2, _bits_at_most, lambda vector: types.uint64)
 #: The smallest lane. None may be negative.
 smallest = _lanewise(1, _smallest, lambda vector: vector.dtype)
-square_root = _lanewise(1, lambda b, v, x: _call(b, "sqrt", x.type, x))
+square_root = _lanewise(1, _square_root)
 #: ``a - b * c`` on floats, fused where the machine can.
-less_product = _lanewise(3, lambda b, v, x, y, z: _call(b, "fmuladd", x.type, b.fneg(y), z, x))
+less_product = _lanewise(3, _less_product)
 
 
 def _define_operator(symbol: Any, name: str) -> None:
-    apply = _lanewise(2, lambda b, v, x, y: getattr(b, "f" * v.is_float + name)(x, y))
+    def build(builder: Any, vector: Vector, a: Any, b: Any) -> Any:
+        instruction = f"f{name}" if vector.is_float else name  # LLVM's fadd, fsub and fmul
+        return getattr(builder, instruction)(a, b)
+
+    apply = _lanewise(2, build)
 
     @overload(symbol, inline="never")
     def choose(a, b):  # type: ignore[no-untyped-def]

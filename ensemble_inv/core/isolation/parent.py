@@ -23,7 +23,7 @@ from ensemble_inv.core.user_code import FileFunction, UserFunction
 POLL_SECONDS = 0.5
 LISTING_BYTES = 50_000
 ATTEMPTS = 2
-"""A process may also be killed from outside, and a result must not depend on that."""
+"""A process that dies is tried again: it may have been killed from outside."""
 PRELOADED = [
     "cloudpickle",
     child.__name__,
@@ -57,7 +57,8 @@ class IsolatedFunction:
                 if answer.values is None:
                     raise ForwardError(str(answer.reason), answer.listing)
                 return answer.values
-            ending, listing, process = process.ending(), process.listing, None
+            ending, listing = process.ending(), process.listing
+            process = None
         raise ForwardError(f"the function crashed its process ({ending})", listing)
 
     def _start(self) -> "_Process":
