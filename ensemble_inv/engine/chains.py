@@ -52,10 +52,11 @@ class ChainWork(StatefulWork):
         while self._ready and self._running < 2 * slots:
             chain, assignment = self._ready.popleft(), self._assignment
             state = self._states.get(chain)
+            # By how many steps ahead a proposal is made; None for a task that returns a Stretch.
             work: dict[int | None, Any]
             if state is None:
                 work = {None: task(tasks.start_chain, assignment, chain)}
-            elif (width := self._width(chain, slots)) > 1:
+            elif (width := self._proposals_at_once(chain, slots)) > 1:
                 self._rounds[chain] = _Round(width)
                 work = {
                     k: task(tasks.propose_ahead, assignment, chain, state, k) for k in range(width)
@@ -78,14 +79,14 @@ class ChainWork(StatefulWork):
         current = self._rounds[chain]
         current.proposals[ahead] = result.value
         if len(current.proposals) == current.size:
-            self._take(chain, self._play(chain, self._rounds.pop(chain)))
+            self._take(chain, self._advance_through(chain, self._rounds.pop(chain)))
 
     def _remaining(self, chain: int) -> int:
         if chain not in self._states:
             return max(1, self._stage.steps)
         return int(self._sampler.remaining(self._states[chain]))
 
-    def _width(self, chain: int, slots: int) -> int:
+    def _proposals_at_once(self, chain: int, slots: int) -> int:
         """How many proposals to make at once: several only if steps are slow and workers idle."""
         if not self._stage.speculate or self._step_seconds < SLOW_STEP_SECONDS:
             return 1
@@ -93,15 +94,16 @@ class ChainWork(StatefulWork):
         return min(slots // unfinished, self._left[chain], MOST_AHEAD)
 
     def _time_step(self, seconds: float) -> None:
+        """Keep a moving average of how long a step takes."""
         weight = 0.2 if self._step_seconds else 1.0
         self._step_seconds += weight * (seconds - self._step_seconds)
 
-    def _play(self, chain: int, played: _Round) -> tasks.Stretch:
+    def _advance_through(self, chain: int, made: _Round) -> tasks.Stretch:
         """Take the proposals in order, until the chain has moved from where they were made."""
         steps: list[Step] = []
         state = self._states[chain]
-        for ahead in range(played.size):
-            step = self._sampler.advance(chain, state, played.proposals[ahead])
+        for ahead in range(made.size):
+            step = self._sampler.advance(chain, state, made.proposals[ahead])
             if step is None:
                 break
             steps.append(step)

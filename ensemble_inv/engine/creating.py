@@ -27,9 +27,10 @@ def create_run(job: Job, out: Location, or_reuse: bool = False) -> RunFolder:
 
 
 def _check(job: Job) -> list[dict[str, Settled]]:
-    """Returns what was settled for each of its runs."""
+    """Check each of its runs, and return the keys that were chosen for each, such as the solver."""
+    parts = (part for _, part in sweep_jobs(job)) if job.sweep else [job]
     settled = []
-    for _, part in sweep_jobs(job) if job.sweep else [({}, job)]:
+    for part in parts:
         problem = check_job(part)
         try_flow_model(problem, only_inversions=True)
         settled.append(problem.settled)
@@ -57,7 +58,8 @@ def _shown(value: object, choices: list[object]) -> object:
     """A swept value as one cell of a table."""
     if isinstance(value, bool | int | float | str):
         return value
-    if isinstance(plain := as_tables(value), list | dict | Path) or value is None:
+    plain = as_tables(value)
+    if isinstance(plain, list | dict | Path) or value is None:
         return str(plain)
     return f"choice {next(at for at, choice in enumerate(choices) if choice is value)}"
 

@@ -21,7 +21,10 @@ ADVICE = 'Run the job again with flow.solver = "modflow6".'
 def describe_solver(
     conclusion: Conclusion, problem: Problem, members: Table, settled: Settled | None
 ) -> None:
-    """For a job with flow.model. `settled` is None if the job names its solver."""
+    """Add to the conclusion which solver ran a flow.model, and whether MODFLOW 6 agrees with it.
+
+    `settled` is None if the job names its solver.
+    """
     flow = problem.job.flow
     if flow is None or flow.model is None or problem.forward_model is None:
         return

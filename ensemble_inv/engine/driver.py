@@ -68,16 +68,17 @@ class Driver:
         for stage in self._problem.stages(writer.results):
             self._run_stage(stage, earlier, labels)
             earlier.append(stage.name)
-        for name in [name for name in writer.ledger.tables if is_forecast(name)]:
-            if name not in earlier:  # of a scenario that the job no longer has
+        for name in list(writer.ledger.tables):
+            if is_forecast(name) and name not in earlier:  # of a scenario that the job has dropped
                 writer.drop_table(name)
         conclusion = method.conclude(writer.results)
         # What fails under a forecast's stresses says nothing against the members.
         failures = [one for one in writer.folder.failures(None) if not is_forecast(one["stage"])]
         runs = [n for stage, n in writer.ledger.forward_runs.items() if not is_forecast(stage)]
         describe_failures(conclusion, [one["reason"] for one in failures], sum(runs))
-        members, settled = publishing.ensembles(writer)[""], stored_settled(writer.folder)
-        describe_solver(conclusion, self._problem, members, settled.get("solver"))
+        members = publishing.ensembles(writer)[""]
+        solver = stored_settled(writer.folder).get("solver")
+        describe_solver(conclusion, self._problem, members, solver)
         writer.commit()  # brings the ledger's time up to date
         growth = grow_or_stop(self._problem.job.method, conclusion, writer.ledger.seconds)
         if growth is None:
@@ -138,6 +139,7 @@ class Driver:
             self._show(label, work, slots, pace)
 
     def _slots(self, pool: Pool, assignment: Assignment) -> int:
+        """How many tasks can run now. It also checks the first workers, and explains any wait."""
         slots = pool.slots()
         if slots and not self._checked:
             pool.check_workers(assignment)
@@ -157,7 +159,10 @@ class Driver:
 
 @contextlib.contextmanager
 def _saving_on_stop(checkpoint: Callable[[], None]) -> Iterator[None]:
-    """For code that leaves no result half taken in. A stop elsewhere keeps the last checkpoint."""
+    """Save a checkpoint if the block is interrupted or fails.
+
+    Only for code that leaves no result half taken in. A stop elsewhere keeps the last checkpoint.
+    """
     try:
         yield
     except BaseException:

@@ -8,12 +8,12 @@ from ensemble_inv.methods.statistics import counted
 from ensemble_inv.methods.verdict.judging import NOTHING_NEXT, parts_wanted
 
 MOST_GROWTH = 3
-"""The factor of one round. What a few parts are worth is known only roughly."""
+"""The most that one round multiplies the islands or chains by. A few tell their worth roughly."""
 
 
 class Growth(NamedTuple):
     changes: dict[str, Any]
-    """As `extend` takes them."""
+    """New values by dotted key, as `extend` takes them."""
     message: str
 
 
@@ -23,8 +23,9 @@ def grow_or_stop(method: MethodTable, conclusion: Conclusion, seconds: float) ->
     if until is None:
         return None
     key, summary = method.parts_key, conclusion.summary
+    part = key.removesuffix("s")  # "island" or "chain"
     count, worth = getattr(method, key), summary["effective_sample_size"]
-    # The prior and the start-up are counted in, so this errs on the safe side.
+    # How many fit in the time limit. The prior and the start-up count, which errs on the safe side.
     affordable = int(count * 60 * until.minutes / max(seconds, 1e-3))
     is_short = worth < until.worth or any(doubt.wants_parts for doubt in conclusion.doubts)
     is_in_vain = any(doubt.is_grave and not doubt.wants_parts for doubt in conclusion.doubts)
@@ -41,12 +42,12 @@ def grow_or_stop(method: MethodTable, conclusion: Conclusion, seconds: float) ->
         wanted = parts_wanted(count, worth, until.worth) if worth < until.worth else 2 * count
         wanted = min(wanted, MOST_GROWTH * count, until.most, affordable)
         message = (
-            f"With {counted(count, key[:-1])}, the result is worth about "
+            f"With {counted(count, part)}, the result is worth about "
             f"{counted(int(worth), 'independent member')}. Going on to {wanted}."
         )
         return Growth({f"method.{key}": wanted}, message)
     summary["until"] = {"stopped_by": reason, key: count}
-    conclusion.verdict.insert(1, f"The run stopped at {counted(count, key[:-1])}, because {words}.")
+    conclusion.verdict.insert(1, f"The run stopped at {counted(count, part)}, because {words}.")
     if is_short and NOTHING_NEXT in conclusion.verdict:  # it passes, but more was asked of it
         conclusion.verdict[conclusion.verdict.index(NOTHING_NEXT)] = (
             f"What next: For the {until.worth} independent members that method.until.worth asks "

@@ -60,10 +60,12 @@ class IslandWork(StatefulWork):
             islands_left = len({*self._ready, *self._steps})
             share = max(1, len(step.pieces) * islands_left // (2 * slots))
             start = step.handed_out
-            stop = min(len(step.pieces), start + (self._fixed_batch or min(self._batch, share)))
+            size = self._fixed_batch or min(self._batch, share)
+            stop = min(len(step.pieces), start + size)
             work = task(tasks.work_on_members, self._assignment, island, step.pieces[start:stop])
             pool.submit((island, start), work)
-            self._running, step.handed_out = self._running + 1, stop
+            self._running += 1
+            step.handed_out = stop
             if stop == len(step.pieces):
                 self._ready.popleft()
 
@@ -72,8 +74,8 @@ class IslandWork(StatefulWork):
         step = self._steps[island]
         step.results |= dict(enumerate(result.value, start))
         self._running -= 1
-        fitting = len(result.value) * tasks.TASK_SECONDS / max(result.seconds, 1e-6)
-        self._batch = max(1, min(int(fitting), 2 * self._batch))  # a later step may be longer
+        pieces_a_task = len(result.value) * tasks.TASK_SECONDS / max(result.seconds, 1e-6)
+        self._batch = max(1, min(int(pieces_a_task), 2 * self._batch))  # a later step may be longer
         if len(step.results) == len(step.pieces):
             results = [step.results[at] for at in range(len(step.pieces))]
             gathered = self._sampler.gather(island, self._states.get(island), results)

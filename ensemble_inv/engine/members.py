@@ -1,5 +1,6 @@
 """Schedule a stage of independent members."""
 
+import math
 from collections import deque
 from typing import Any
 
@@ -44,7 +45,8 @@ class MemberWork:
         # Two tasks a slot, so that a worker has the next one at hand.
         while self._waiting and self._running < 2 * slots:
             # Towards the end, smaller batches let the workers finish together.
-            share = -(-sum(stop - start for start, stop in self._waiting) // (2 * slots))
+            waiting = sum(stop - start for start, stop in self._waiting)
+            share = math.ceil(waiting / (2 * slots))
             size = self._fixed_batch or min(self._batch, max(share, self._batch // 8, 1))
             start, stop = self._waiting.popleft()
             if start + size < stop:
@@ -54,7 +56,7 @@ class MemberWork:
             self._running += 1
 
     def absorb(self, tag: Any, result: tasks.Timed) -> None:
-        (start, stop), count = tag, tag[1] - tag[0]
+        start, stop = tag
         batch: Batch = result.value
         size = sum(column.nbytes for column in batch.rows.values())
         self._running -= 1
@@ -63,10 +65,10 @@ class MemberWork:
         self.done += stop - start
         self.unsaved_bytes += size
         scale = min(tasks.TASK_SECONDS / max(result.seconds, 1e-6), tasks.TASK_BYTES / max(size, 1))
-        self._batch = max(1, int(count * scale))
+        self._batch = max(1, int((stop - start) * scale))
 
     def save(self) -> None:
-        if not self._stage.count and not self._record.columns:
+        if not self._stage.count and not self._record.columns:  # an empty table needs columns too
             self._unsaved[0] = self._stage.compute(np.arange(0)).rows
         if not self._unsaved:
             return

@@ -1,6 +1,7 @@
 """What the engine tells whoever is watching."""
 
 import logging
+import math
 import time
 from collections import deque
 from dataclasses import dataclass, field
@@ -38,10 +39,9 @@ def figures(progress: Progress) -> str:
     """The part of a progress line that follows the stage's name."""
     parts = [f"{progress.done}/{progress.total}"]
     for name, value in progress.headline.items():
-        if value is not None and abs(value) < float("inf"):
-            parts.append(
-                f"{name} {value:.0f}" if 1 <= value == int(value) < 1e9 else f"{name} {value:.3g}"
-            )
+        if value is not None and math.isfinite(value):
+            is_count = 1 <= value < 1e9 and value == int(value)
+            parts.append(f"{name} {value:.0f}" if is_count else f"{name} {value:.3g}")
     if not progress.workers:
         parts.append("waiting for workers")
     elif progress.seconds_left is not None and progress.done < progress.total:
@@ -66,7 +66,7 @@ class LogListener:
 
 
 class Pace:
-    """Time left, from the last minute's rate, or the last twenty advances' if they are slower."""
+    """Time left, from the rate over the last minute or the last twenty advances, if longer."""
 
     def __init__(self) -> None:
         self._marks: deque[tuple[float, int]] = deque()

@@ -67,8 +67,9 @@ class Labels:
             model = self._problem.forward_model
             if isinstance(model, HeadModel) and len(model.times) == sizes["time"]:
                 coordinates |= time_coordinates(model)
-        if (forecasting := self._problem.forecasting) is not None:
-            coordinates |= {n: t for n, t in forecasting.coordinates().items() if n in sizes}
+        if self._problem.forecasting is not None:
+            times = self._problem.forecasting.coordinates()
+            coordinates |= {axis: values for axis, values in times.items() if axis in sizes}
         return xr.Dataset(coords=coordinates)
 
     def _replace(self, group: str, dataset: xr.Dataset) -> None:
@@ -113,7 +114,7 @@ def _compare_with_image(problem: Problem, writer: Writer, conclusion: Conclusion
 
 
 def ensembles(writer: Writer) -> dict[str, Table]:
-    """By their groups of ensemble.zarr."""
+    """The tables that users see, by their groups of ensemble.zarr. '' is the result."""
     return {
         record.group: writer.results[name]
         for name, record in writer.ledger.tables.items()

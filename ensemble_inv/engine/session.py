@@ -111,7 +111,8 @@ class Session:
         if program := moved_program(folder.job()):
             listener.say(f"The run's flow.program is not on this machine. Using {program}.")
         job = load_job(folder, self.objects)
-        problem, damages = _checked(folder, job), integrity.damaged_results(folder)
+        problem = _checked(folder, job)
+        damages = integrity.damaged_results(folder)
         if not damages:
             require_same_readings(folder, problem)
         if changes:
@@ -136,7 +137,7 @@ class Session:
         require_extension(job, extended)
         problem = _checked(folder, extended)
         require_same_porosity(job, extended, problem.observations)
-        if settled := problem.settled:  # the run had no use for its model till now
+        if settled := problem.settled:  # chosen only now, since the run had no use for its model
             extended = extended.changed({f"flow.{key}": one.value for key, one in settled.items()})
         inputs, revision = folder.inputs_folder(), folder.manifest["revision"] + 1
         begin_revision(folder.files, revision)

@@ -28,7 +28,7 @@ class StatefulWork:
 
     @staticmethod
     def record(stage: ChainStage | IslandStage) -> TableRecord:
-        group = f"{stage.name}/state-b"
+        group = f"{stage.name}/state-b"  # `Writer.swap` alternates, and so writes state-a first
         return TableRecord(CHECKPOINT, group, stage.count, "chain", stage_of_chains=stage.name)
 
     def headline(self) -> dict[str, float]:

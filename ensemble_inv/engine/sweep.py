@@ -39,15 +39,16 @@ def tabulate(folder: RunFolder) -> None:
 
 
 def mark(folder: RunFolder, finished: bool) -> None:
-    Ledger(finished=folder.manifest["revision"] * finished).write(folder.files)
+    Ledger(finished=folder.manifest["revision"] if finished else 0).write(folder.files)
 
 
 def is_whole(folder: RunFolder) -> bool:
     """Whether a sweep and all its runs are finished, undamaged, and in its table."""
-    summaries = [part.summary().get("seconds") for part in folder.parts()]
+    # A run that was carried on by itself has taken more seconds than the table says.
+    seconds = [part.summary().get("seconds") for part in folder.parts()]
     return (
         all(run.finished and run.files.exists(REPORT) for run in [folder, *folder.parts()])
-        and summaries == [row.get("seconds") for row in folder.summary().get("runs", [])]
+        and seconds == [row.get("seconds") for row in folder.summary().get("runs", [])]
         and not any(integrity.damaged_results(part) for part in folder.parts())
     )
 

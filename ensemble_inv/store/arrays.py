@@ -32,7 +32,8 @@ class _StrictStore(WrapperStore[Any]):
 
 
 def _required(key: str, found: Any) -> Any:
-    if found is None and "c" in key.split("/")[1:]:
+    is_chunk = "c" in key.split("/")[1:]  # zarr keeps an array's chunks under NAME/c
+    if found is None and is_chunk:
         raise MissingChunkError(f"The stored chunk {key} is missing. 'resume' recomputes it.")
     return found
 
@@ -101,6 +102,7 @@ class StoredTable:
         return values
 
     def blocks(self, column: str) -> Iterator[np.ndarray]:
+        """A column's rows in order, about 4 MB at a time."""
         # Not the chunk size, which depends on how the run was extended: sums would differ by it.
         size = max(1, 2**22 // max(1, self.read(column, slice(1)).nbytes))
         for start in range(0, len(self), size):

@@ -5,6 +5,7 @@ passes through `Files.path`, and every change on a disk through `Files.require_i
 """
 
 import json
+import math
 import os
 import posixpath
 import re
@@ -174,6 +175,6 @@ def _plain(value: Any) -> Any:
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
-    if isinstance(value, float) and not abs(value) < float("inf"):
+    if isinstance(value, float) and not math.isfinite(value):
         return None
     return value

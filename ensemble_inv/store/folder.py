@@ -108,8 +108,10 @@ class RunFolder:
             state = "running"
         elif self.finished:
             state = "finished"
+        elif status.get("state") in ("failed", "cancelled"):
+            state = status["state"]
         else:
-            state = status["state"] if status.get("state") in ("failed", "cancelled") else "stopped"
+            state = "stopped"
         return status | {"state": state}
 
     def cancel(self) -> bool:
@@ -155,9 +157,13 @@ class RunFolder:
     def groups(self) -> list[str]:
         """The groups of ensemble.zarr that have something in them; '' is the root."""
         ledger = self.ledger()
-        tables = [r.group for r in ledger.tables.values() if r.store == ENSEMBLE and r.columns]
-        begun = {record.group for record in ledger.tables.values() if record.store == ENSEMBLE}
-        return [*tables, *(g for g, names in ledger.whole.items() if names and g not in begun)]
+        records = [record for record in ledger.tables.values() if record.store == ENSEMBLE]
+        of_tables = {record.group for record in records}
+        filled = [record.group for record in records if record.columns]
+        others = [
+            group for group, names in ledger.whole.items() if names and group not in of_tables
+        ]
+        return filled + others
 
     def dataset(self, group: str = "") -> "xr.Dataset":
         """A group of ensemble.zarr, read on demand. Members that are not finished are left out."""

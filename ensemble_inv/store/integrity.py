@@ -69,9 +69,9 @@ def _scan(folder: RunFolder, name: str, record: TableRecord) -> Iterator[Damage]
             continue
         for start in range(0, record.length, record.chunk):
             stop = min(start + record.chunk, record.length)
-            if record.holds_any(start, stop) and (
-                fault := _fault(store, record.group, column, slice(start, stop))
-            ):
+            if not record.holds_any(start, stop):
+                continue
+            if fault := _fault(store, record.group, column, slice(start, stop)):
                 yield Damage(f"{path}/c/{start // record.chunk}", fault, name, (start, stop))
 
 
@@ -91,8 +91,9 @@ def forget(writer: Writer, damages: list[Damage]) -> None:
     for damage in damages:
         if damage.group is not None:
             writer.remove_whole(damage.group)
-        if damage.table is None or (record := ledger.tables.get(damage.table)) is None:
+        if damage.table is None or damage.table not in ledger.tables:
             continue
+        record = ledger.tables[damage.table]
         if record.stage_of_chains:
             # A chain cannot be entered midway, and the later stages copy from it.
             names = list(ledger.tables)

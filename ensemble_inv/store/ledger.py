@@ -37,15 +37,20 @@ class TableRecord:
     """Arrays that share their first axis, and which of their rows are stored."""
 
     store: str
+    """`ENSEMBLE` or `CHECKPOINT`."""
     group: str
     length: int
+    """How many rows it has once it is complete."""
     row_dimension: str = "member"
     version: str = ""
+    """The stage's. Rows that were stored under another version are computed again."""
     stage_of_chains: str = ""
     """For states and logs, the chain stage that they belong to."""
     columns: list[str] = field(default_factory=list)
     chunk: int = 1
+    """How many rows a zarr chunk holds."""
     done: Ranges = field(default_factory=list)
+    """The rows that are stored."""
 
     @property
     def stored(self) -> int:

@@ -59,7 +59,7 @@ class Writer:
             self._unlabel(record)
             record.length = wanted.length
             for column in record.columns:
-                self._array(record, column)
+                self._array(record, column)  # which resizes it
         return record
 
     def drop_table(self, name: str) -> None:
@@ -123,7 +123,7 @@ class Writer:
     def swap(self, name: str, indices: np.ndarray, rows: Rows) -> None:
         """Replace a whole table. Two copies alternate, so the committed one stays untouched."""
         old = self.ledger.tables[name]
-        group = f"{name}/state-{'b' if old.group.endswith('-a') else 'a'}"
+        group = f"{name}/state-b" if old.group.endswith("-a") else f"{name}/state-a"
         new = replace(old, group=group, done=[])
         # The other copy may date from before an extension, and have chunks of another size.
         arrays = [self._arrays.get((CHECKPOINT, group, column)) for column in old.columns]
@@ -193,14 +193,17 @@ class Writer:
         is_text = values.dtype.kind in "OUT"
         if is_text:
             values = values.astype(np.dtypes.StringDType())
-        rows = max(1, 4 * CHUNK_BYTES * len(values) // max(1, values.nbytes)) if values.ndim else 0
-        shape = [max(1, size) for size in values.shape]
+        chunks: tuple[int, ...] = ()
+        if values.ndim:
+            rows = max(1, 4 * CHUNK_BYTES * len(values) // max(1, values.nbytes))
+            length, *others = (max(1, size) for size in values.shape)
+            chunks = (min(rows, length), *others)
         array = zarr.create_array(
             self._stores[ENSEMBLE],
             name=path,
             shape=values.shape,
             dtype=str if is_text else values.dtype,
-            chunks=(min(rows, shape[0]), *shape[1:]) if shape else (),
+            chunks=chunks,
             compressors=CODECS,
             dimension_names=[str(name) for name in variable.dims],
             attributes=dict(variable.attrs),
@@ -217,6 +220,7 @@ class Writer:
         dimensions: Mapping[str, tuple[str, ...]],
         most_rows: int,
     ) -> None:
+        """Make an array for each of these rows' columns, in chunks of at most `most_rows`."""
         widest = max(column.itemsize * math.prod(column.shape[1:]) for column in rows.values())
         record.chunk = max(1, min(most_rows, int(CHUNK_BYTES // max(1, widest))))
         for name, column in rows.items():
@@ -236,6 +240,7 @@ class Writer:
         record.columns = list(rows)
 
     def _array(self, record: TableRecord, column: str) -> zarr.Array:
+        """A column's array, opened once, and resized to the record's length."""
         key = (record.store, record.group, column)
         if key not in self._arrays:
             self._arrays[key] = open_array(self._stores[record.store], record.group, column)
