@@ -18,7 +18,7 @@ from ensemble_inv.report.stored import stored_rows
 from ensemble_inv.report.view import RunView
 
 ZONE_CHANCES = (0.05, 0.5, 0.95)
-"""Those at which a zone is outlined."""
+"""The chances at which a zone is outlined."""
 WORTH = {"head_worth": "head reading", "borehole_worth": "borehole"}
 _SCENARIO_COLOURS = ["#d9764a", "#2e7d4f", "#8a5fb5", "#b08a1e", "#c2568c"]
 
@@ -56,7 +56,7 @@ class Answer:
         return list(self.stored[TIME].values.tolist())
 
     def cases(self, ensemble: str = RESULT) -> list[Case]:
-        """Those that some member has solved, the base case first."""
+        """The cases that some member has solved, the base case first."""
         if ensemble not in self.stored["ensemble"].values:
             return []
         counts = self.stored["members"].sel(ensemble=ensemble).to_series()
@@ -69,7 +69,9 @@ class Answer:
         if case.ensemble == PRIOR:
             return drawing.PRIOR
         at = self.stored["scenario"].values.tolist().index(case.scenario)
-        return _SCENARIO_COLOURS[(at - 1) % len(_SCENARIO_COLOURS)] if at else drawing.POSTERIOR
+        if at == 0:  # the base case
+            return drawing.POSTERIOR
+        return _SCENARIO_COLOURS[(at - 1) % len(_SCENARIO_COLOURS)]
 
     def by_member(self, case: Case) -> xr.DataArray:
         return self.view.group(group_of(*case))[self.name]
@@ -90,19 +92,9 @@ class Answer:
     def maps(self, in_plan: bool = False) -> list[Quantity]:
         """A zone's probability in each case, and any data worth."""
         found = []
-        variable = "plan_probability" if in_plan else "probability"
-        for case in self.cases() + self.cases(PRIOR)[:1] if self.is_zone else []:
-            chances = self.of(case)[variable].rename({TIME: "time"})
-            labels = [f"within {self.duration(time)}" for time in self.times]
-            chances = chances.assign_coords(time_label=("time", labels))
-            found.append(
-                Quantity(
-                    f"{self.name}.{case.scenario}.{'prior_' * (case.ensemble == PRIOR)}{variable}",
-                    f"{self.name}: chance to drain to the well, {case.label}",
-                    chances.expand_dims("z", 1) if in_plan else chances,
-                    {"cmap": "Blues", "vmin": 0, "vmax": 1},
-                )
-            )
+        if self.is_zone:
+            cases = self.cases() + self.cases(PRIOR)[:1]
+            found += [self._probability(case, in_plan) for case in cases]
         for name, reading in WORTH.items():
             if name in self.stored and not in_plan:
                 noise = f"chance alone reaches {self.stored[name].attrs['noise']:.2g}"
@@ -111,8 +103,23 @@ class Answer:
                 found.append(Quantity(f"{self.name}.{name}", title, self.stored[name], colours))
         return found
 
+    def _probability(self, case: Case, in_plan: bool) -> Quantity:
+        variable = "plan_probability" if in_plan else "probability"
+        prefix = "prior_" if case.ensemble == PRIOR else ""
+        labels = [f"within {self.duration(time)}" for time in self.times]
+        chances = self.of(case)[variable].rename({TIME: "time"})
+        chances = chances.assign_coords(time_label=("time", labels))
+        return Quantity(
+            f"{self.name}.{case.scenario}.{prefix}{variable}",
+            f"{self.name}: chance to drain to the well, {case.label}",
+            chances.expand_dims("z", 1) if in_plan else chances,
+            {"cmap": "Blues", "vmin": 0, "vmax": 1},
+        )
+
     def travel_times(self, ensemble: str = RESULT) -> list[Quantity]:
-        """Each member's, in each scenario. None if this is no zone."""
+        """The members' travel times to the well, in each scenario. Empty if this is no zone."""
+        if not self.is_zone:
+            return []
         return [
             Quantity(
                 f"{self.name}.{case.scenario}.travel_time",
@@ -120,11 +127,11 @@ class Answer:
                 self.by_member(case),
                 {},
             )
-            for case in (self.cases(ensemble) if self.is_zone else [])
+            for case in self.cases(ensemble)
         ]
 
     def in_zones(self, travel_times: Quantity) -> Quantity:
-        """The same, with a class for each of the forecast's times."""
+        """Travel times as classes, one for each of the forecast's times."""
         times = sorted(self.times)
         labels = [f"within {self.duration(time)}" for time in times] + ["later, or never"]
         shades = colormaps["Blues"](np.linspace(0.9, 0.4, len(times)))
@@ -136,6 +143,6 @@ class Answer:
 
 
 def answers_of(view: RunView) -> list[Answer]:
-    """In the job's order. A run that is under way has none yet."""
+    """A run's forecasts, in the job's order. A run that is under way has none yet."""
     names = view.summary.get("forecasts", {})
     return [Answer(view, name, view.group(f"answer_{name}")) for name in names]

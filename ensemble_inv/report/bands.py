@@ -31,8 +31,10 @@ class Band(NamedTuple):
 
     def widened(self, errors: np.ndarray) -> np.ndarray:
         """The low and high ends with the readings' errors, as if both were Gaussian."""
-        reach = np.hypot(self.values[::2] - self.median, NINETY * errors)
-        return self.median + np.array([[-1], [1]]) * reach
+        low, median, high = self.values
+        below = np.hypot(low - median, NINETY * errors)
+        above = np.hypot(high - median, NINETY * errors)
+        return np.array([median - below, median + above])
 
     def draw_bars(self, axes: Axes, places: np.ndarray, alpha: float = 0.6) -> None:
         low, median, high = self.values
@@ -51,15 +53,21 @@ class Band(NamedTuple):
 def readings_and_bands(view: RunView) -> tuple[pd.DataFrame, list[Band]]:
     """A row for each reading; and the prior's band, if there is a result too, and the result's."""
     members, label = view.members
-    if "iteration" in (result := view.group("")).dims and "simulated" in result:
+    result = view.group("")
+    if "iteration" in result.dims and "simulated" in result:  # the CMM's last is its estimate
         members, label = result.isel(iteration=[-1]).rename(iteration="member"), "estimate"
     ensembles = [(label, POSTERIOR, members)]
     if members is not view.prior:
         ensembles.insert(0, ("prior", PRIOR, view.prior))
-    ensembles = [one for one in ensembles if "simulated" in one[2] and one[2].sizes["member"]]
+    ensembles = [
+        (label, colour, own)
+        for label, colour, own in ensembles
+        if "simulated" in own and own.sizes["member"]
+    ]
     view.need(ensembles, "simulated readings")
     bands = [Band(label, colour, _quantiles(own)) for label, colour, own in ensembles]
-    return _table(view, ensembles[0][2]), bands
+    _, _, first = ensembles[0]
+    return _table(view, first), bands
 
 
 def _quantiles(members: xr.Dataset) -> np.ndarray:
@@ -87,7 +95,7 @@ def _table(view: RunView, members: xr.Dataset) -> pd.DataFrame:
 
 
 def frame(axes: Axes, observed: np.ndarray, medians: np.ndarray) -> None:
-    """One member with its well in clay must not squeeze the rest into a line."""
+    """Keep the y axis near the readings and the medians, so that outliers do not squeeze them."""
     low, high = np.nanmin(np.r_[observed, medians]), np.nanmax(np.r_[observed, medians])
     pad = 0.5 * (high - low) or 1.0
     if axes.get_ylim()[0] < low - pad or axes.get_ylim()[1] > high + pad:

@@ -2,6 +2,7 @@
 
 import functools
 import io
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, ParamSpec, TypeVar
 
@@ -59,8 +60,9 @@ def literal(text: object, most: int = 30) -> str:
 def panels(
     count: int, columns: int = 3, aspect: float = 0.8, width: float = 3.7
 ) -> tuple[Figure, list[Axes]]:
+    """A figure of `count` panels, each `width` inches wide and about `aspect` times as high."""
     columns = min(columns, count)
-    rows = -(-count // columns)
+    rows = math.ceil(count / columns)
     figure = Picture((width * columns, (width * aspect * 0.85 + 0.6) * rows), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, at + 1) for at in range(count)]
 
@@ -124,13 +126,21 @@ def field_colours(
     return {"cmap": colours, "norm": BoundaryNorm(np.r_[codes, codes[-1] + 1] - 0.5, len(codes))}
 
 
+def codes_coloured(colours: dict[str, Any]) -> list[int]:
+    """The facies codes that the keywords of `field_colours` stand for. Empty for other values."""
+    norm = colours.get("norm")
+    if not isinstance(norm, BoundaryNorm):
+        return []
+    return list((norm.boundaries[:-1] + 0.5).astype(int).tolist())
+
+
 def busiest_layer(setup: xr.Dataset) -> int:
     """The layer that plans show: the one with most points, or else the middle one."""
     layers = setup["z"].values
     counts = (setup["point_z"].values[:, None] == layers).sum(axis=0) if "point_z" in setup else 0
-    return int(
-        np.argmax(counts - np.abs(np.arange(len(layers)) - len(layers) / 2) / (2 * len(layers)))
-    )
+    # Under 1, so that it only breaks ties.
+    off_middle = np.abs(np.arange(len(layers)) - len(layers) / 2) / (2 * len(layers))
+    return int(np.argmax(counts - off_middle))
 
 
 def draw_map(
@@ -145,7 +155,8 @@ def draw_map(
     else:
         layer = busiest_layer(setup)
         shown = shown[layer]
-        title += f" (z = {setup['z'].values[layer]:.5g})" if len(values) > 1 else ""
+        if len(values) > 1:
+            title += f" (z = {setup['z'].values[layer]:.5g})"
     edges = setup[f"{across}_edges"], setup[f"{up}_edges"]
     mesh = axes.pcolormesh(*edges, shown, rasterized=True, **colours)
     axes.set(title=title, xlim=extent(setup, across), ylim=extent(setup, up))
@@ -174,33 +185,38 @@ def draw_points(axes: Axes, setup: xr.Dataset, labelled: bool = True, **colours:
     x, y, kinds = (setup[f"point_{name}"].values for name in (across, up, "kind"))
     for kind, (marker, size) in _MARKERS.items():
         own = kinds == kind
-        fill = (
-            {"c": setup["point_value"].values[own], **colours}
-            if kind == "borehole" and colours
-            else {"color": PUMPED if kind == "well" else "white"}
+        if not own.any():
+            continue
+        fill: dict[str, Any] = {"color": PUMPED if kind == "well" else "white"}
+        if kind == "borehole" and colours:
+            fill = {"c": setup["point_value"].values[own], **colours}
+        if own.sum() >= 60:
+            size //= 3
+        axes.scatter(
+            x[own],
+            y[own],
+            size,
+            marker=marker,
+            edgecolors="black",
+            linewidths=0.7,
+            label=kind,
+            **fill,
         )
-        if own.any():
-            size = size // (1 if own.sum() < 60 else 3)
-            axes.scatter(
-                x[own],
-                y[own],
-                size,
-                marker=marker,
-                edgecolors="black",
-                linewidths=0.7,
-                label=kind,
-                **fill,
-            )
-    names = {
-        (east, north): name
-        for east, north, name in zip(x, y, setup["point_name"].values, strict=True)
-        if name
-    }
-    if up == "z":  # a log is named once, at its foot
+    if labelled:
+        _name_points(axes, x, y, setup["point_name"].values, is_section=up == "z")
+
+
+def _name_points(
+    axes: Axes, x: np.ndarray, y: np.ndarray, point_names: np.ndarray, is_section: bool
+) -> None:
+    names = {(across, up): name for across, up, name in zip(x, y, point_names, strict=True) if name}
+    if is_section:  # a log is named once, at its foot
         feet = {(place[0], name): place for place, name in sorted(names.items(), reverse=True)}
         names = {place: name for (_, name), place in feet.items()}
+    if len(names) > MOST_LABELS:
+        return
     halo = [patheffects.withStroke(linewidth=2, foreground="white")]
-    for place, name in names.items() if labelled and len(names) <= MOST_LABELS else ():
+    for place, name in names.items():
         text = axes.annotate(
             literal(name), place, (4, 4), textcoords="offset points", fontsize=7, path_effects=halo
         )

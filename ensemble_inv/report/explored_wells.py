@@ -13,7 +13,7 @@ from ensemble_inv.report.view import NothingToShow, RunView, plan_of
 
 MOST_WELLS, MOST_MARKERS, MOST_READINGS = 300, 500, 2400
 MOST_SERIES = 12
-"""Of one well: its tests, depths and kinds of reading."""
+"""For one well, which has a series for each test, depth and kind of reading."""
 
 
 def describe_markers(setup: xr.Dataset) -> list[dict[str, Any]]:

@@ -24,9 +24,9 @@ BLANK = 255
 """The byte of an inactive or dry cell. Those below it are colours."""
 _MOST = {"member": 40, "time": 16, "layer": 40, "across": 300, "up": 300}
 _ENOUGH = {"member": 10, "time": 4, "layer": 6, "across": 100, "up": 100}
-"""An axis is thinned when it is furthest above this."""
+"""While the maps are too large, the axis that is furthest above this is thinned."""
 _OUTLYING = 0.002
-"""One member with its well in clay must not take up all the colours."""
+"""The share of values at each end that the colour scale leaves out, lest outliers take it up."""
 
 
 def explore(view: RunView) -> dict[str, Any] | None:
@@ -55,6 +55,7 @@ def explore(view: RunView) -> dict[str, Any] | None:
     kept = {name: evenly_spaced(indices, most[name]) for name, indices in whole.items()}
     cells = {through: kept["layer"], up: kept["up"], across: kept["across"]}
     numbers = members["member"].values if "member" in members.coords else whole["member"]
+    lacks_times = any(len(one.times()) > most["time"] for one in maps)
     return {
         "across": {"name": across, "edges": _edges(setup, across, kept["across"])},
         "up": {"name": up, "edges": _edges(setup, up, kept["up"])},
@@ -64,7 +65,7 @@ def explore(view: RunView) -> dict[str, Any] | None:
         "layers": [_layer_label(setup, layer) for layer in kept["layer"]],
         "firstLayer": int(np.argmin(np.abs(kept["layer"] - busiest_layer(setup)))),
         "members": [f"Member {number}" for number in numbers[kept["member"]]],
-        "thinning": _thinning(whole, kept, label, any(len(m.times()) > most["time"] for m in maps)),
+        "thinning": _thinning(whole, kept, label, lacks_times),
         "maps": [
             {"group": name} | _packed(one, setup, kept["member"], most["time"], cells)
             for name, own in groups.items()
@@ -81,7 +82,8 @@ def _affordable(maps: Sequence[Quantity], sizes: dict[str, int]) -> dict[str, in
     most = {name: min(size, _MOST[name]) for name, size in sizes.items()}
 
     def frames(one: Quantity) -> int:
-        members, times = (min(one.stored.sizes.get(a, 1), most[a]) for a in ("member", "time"))
+        members = min(one.stored.sizes.get("member", 1), most["member"])
+        times = min(one.stored.sizes.get("time", 1), most["time"])
         return max(members, 1) * times * most["layer"]
 
     while sum(map(frames, maps)) * most["up"] * most["across"] > MOST_CELLS:
@@ -91,7 +93,7 @@ def _affordable(maps: Sequence[Quantity], sizes: dict[str, int]) -> dict[str, in
 
 
 def _edges(setup: xr.Dataset, axis: str, kept: np.ndarray) -> list[float]:
-    """A cell that is kept reaches half way to the next."""
+    """The edges of the cells that are kept. Each is widened half way to the next."""
     edges = setup[f"{axis}_edges"].values
     between = (edges[kept[:-1] + 1] + edges[kept[1:]]) / 2
     return [edges[kept[0]], *between.tolist(), edges[kept[-1] + 1]]
@@ -123,7 +125,7 @@ def _packed(
     most_times: int,
     cells: dict[str, np.ndarray],
 ) -> dict[str, Any]:
-    """`cells` has the indices of the layers, rows and columns, by their axes."""
+    """One map as a byte a cell, with its colour scale. `cells` has the kept indices by axis."""
     labels = quantity.times()
     times = evenly_spaced(np.arange(len(labels)), most_times)
     stored = quantity.stored.isel(cells | {"member": members, "time": times}, missing_dims="ignore")
@@ -141,6 +143,7 @@ def _packed(
 
 
 def _classes(quantity: Quantity, values: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
+    """Each cell's level, and the levels' colours and labels, for values that are codes."""
     assert quantity.classes
     codes, colours = sorted(quantity.classes)[:BLANK], quantity.colours
     return np.searchsorted(codes, values), {
@@ -151,10 +154,14 @@ def _classes(quantity: Quantity, values: np.ndarray) -> tuple[np.ndarray, dict[s
 
 
 def _shades(quantity: Quantity, values: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
+    """Each cell's level, and the levels' colours and labels, for continuous values."""
     colours = quantity.colours
     is_logarithmic = isinstance(colours.get("norm"), LogNorm)
-    known = values[np.isfinite(values) & ((values > 0) | (not is_logarithmic))]
-    known = known if len(known) else np.ones(1)
+    known = values[np.isfinite(values)]
+    if is_logarithmic:
+        known = known[known > 0]
+    if not len(known):
+        known = np.ones(1)
     low, high = np.quantile(known, [_OUTLYING, 1 - _OUTLYING])
     if low == high:
         low, high = known.min(), known.max()
@@ -164,6 +171,7 @@ def _shades(quantity: Quantity, values: np.ndarray) -> tuple[np.ndarray, dict[st
     middles = np.asarray(scale.inverse(shares))
     steps = np.gradient(middles)
     decimals = np.floor(-np.log10(steps) + 0.5).astype(int)  # no more digits than a shade has
+    # Adding 0.0 turns -0.0 into 0.0.
     labels = [f"{round(value, n) + 0.0:.10g}" for value, n in zip(middles, decimals, strict=True)]
     if known.min() < low - steps[0] / 2:
         labels[0] += " or less"

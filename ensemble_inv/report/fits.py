@@ -62,12 +62,14 @@ def _by_use(readings: pd.DataFrame, rows: np.ndarray, band: Band) -> list[tuple[
 def _draw_against_observed(
     axes: Axes, readings: pd.DataFrame, bands: list[Band], rows: np.ndarray
 ) -> None:
-    observed, (*priors, result) = readings["observed"].to_numpy(), bands
+    observed = readings["observed"].to_numpy()
+    *priors, result = bands
     for band in priors:
         band.take(rows).draw_bars(axes, observed[rows], 0.6 if len(rows) < 50 else 0.15)
     for own, band in _by_use(readings, rows, result):
         band.draw_bars(axes, observed[own])
-    axes.axline((observed[rows[0]],) * 2, slope=1, color="black", linewidth=0.7)
+    first = observed[rows[0]]
+    axes.axline((first, first), slope=1, color="black", linewidth=0.7)
     frame(axes, observed[rows], result.median[rows])
 
 

@@ -21,12 +21,14 @@ if TYPE_CHECKING:
 
 MISSING = -9999
 MOST_PIXELS = 4096
-"""Along an axis whose cells differ in size."""
+"""The limit along an axis whose cells differ in size."""
 PIXELS_A_CELL = 4
-"""Across the smallest of such cells."""
+"""Where cells differ in size, how many pixels span the smallest."""
 
 
 class Request(NamedTuple):
+    """What an export for a GIS is asked for."""
+
     view: RunView
     group: str
     members: xr.Dataset
@@ -76,7 +78,8 @@ def _write_geotiff(request: Request, quantity: Quantity, path: Path) -> None:
     """A band for each time, and within it for each layer from the top."""
     rasterio = import_extra("rasterio", "gis", "Writing GeoTIFF")
     setup, sizes = request.view.setup, quantity.stored.sizes
-    (columns, west, width), (rows, south, height) = _pixels(setup, "x"), _pixels(setup, "y")
+    columns, west, width = _pixels(setup, "x")
+    rows, south, height = _pixels(setup, "y")
     angle = np.radians(setup.attrs["rotation"])
     cos, sin = np.cos(angle), np.sin(angle)
     x, y = plan_of(setup).to_world(west, south + height * len(rows))  # the first row is the top
@@ -98,14 +101,16 @@ def _write_geotiff(request: Request, quantity: Quantity, path: Path) -> None:
     ) as file:
         tags = {f"class_{code}": name for code, name in (quantity.classes or {}).items()}
         file.update_tags(title=quantity.title, verdict=request.view.judgement, **tags)
-        active = setup["active"].any("z") if sizes["z"] == 1 else setup["active"]  # or a plan's
+        # A plan of several layers has a value wherever any of them is active.
+        active = setup["active"].any("z") if sizes["z"] == 1 else setup["active"]
         is_active = active.values > 0
         bands = itertools.count(1)
         for step, time in enumerate(quantity.times() or [""]):
             values = quantity.read(time=step).astype("f4")
             values = np.where(is_active & np.isfinite(values), values, MISSING)
             for layer, plan in enumerate(values[::-1], 1):
-                file.write(plan[np.ix_(rows[::-1], columns)], band := next(bands))
+                band = next(bands)
+                file.write(plan[np.ix_(rows[::-1], columns)], band)
                 place = f"layer {layer} from the top" if len(values) > 1 else ""
                 file.set_band_description(
                     band, ", ".join(filter(None, [quantity.title, time, place]))

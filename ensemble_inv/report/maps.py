@@ -1,5 +1,6 @@
 """Plans and sections."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ensemble_inv.job.setup import DRAIN, FIXED_HEAD, GENERAL_HEAD, RIVER
 from ensemble_inv.methods.statistics import evenly_spaced
 from ensemble_inv.report.drawing import (
     POSTERIOR,
+    codes_coloured,
     draw_image,
     draw_map,
     draw_points,
@@ -51,26 +53,23 @@ def plot_setup(run: Run | xr.Dataset) -> Figure:
         draw_image(own, image.values, _image_title(image), **colours)
     if "zone" in setup:
         _draw_zones(axes[-2], setup)
-    if hasattr(colours.get("norm"), "boundaries"):
-        codes = (colours["norm"].boundaries[:-1] + 0.5).astype(int)
+    if codes := codes_coloured(colours):
         keys = [
             Patch(color=colours["cmap"](at), label=literal(facies_name(setup, code)))
             for at, code in enumerate(codes)
         ]
         axes[0].legend(handles=keys, ncols=4, loc="upper center", bbox_to_anchor=(0.5, -0.13))
+    _draw_grid(axes[-1], setup, colours)
+    return figure
+
+
+def _draw_grid(axes: Axes, setup: xr.Dataset, facies_colours: dict[str, Any]) -> None:
     palette = {0: "#eceff2", FIXED_HEAD: POSTERIOR, GENERAL_HEAD: "#6aa89a"}
     palette |= {RIVER: "#7fc4ee", DRAIN: "#b08a5a"}
     boundary = setup.get("boundary", 0 * setup["active"]).values
-    draw_map(
-        axes[-1],
-        setup,
-        boundary,
-        "Grid",
-        cmap=ListedColormap(list(palette.values())),
-        vmin=0,
-        vmax=max(palette),
-    )
-    draw_points(axes[-1], setup, **colours)
+    cmap = ListedColormap(list(palette.values()))
+    draw_map(axes, setup, boundary, "Grid", cmap=cmap, vmin=0, vmax=max(palette))
+    draw_points(axes, setup, **facies_colours)
     kinds = {
         FIXED_HEAD: "fixed head",
         RIVER: "river",
@@ -80,9 +79,8 @@ def plot_setup(run: Run | xr.Dataset) -> Figure:
     keys = [
         Patch(color=palette[kind], label=name) for kind, name in kinds.items() if kind in boundary
     ]
-    if handles := [*keys, *axes[-1].get_legend_handles_labels()[0]]:
-        axes[-1].legend(handles=handles, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.13))
-    return figure
+    if handles := [*keys, *axes.get_legend_handles_labels()[0]]:
+        axes.legend(handles=handles, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.13))
 
 
 def _image_title(image: xr.DataArray) -> str:
@@ -123,7 +121,8 @@ def plot_maps(run: Run) -> Figure:
     figure, axes = map_panels(setup, len(shown), 2 if len(shown) == 4 else 3)
     for own, one in zip(axes, shown, strict=True):
         title = literal(one.title, 70).replace(": ", ":\n", 1)
-        title += " at the end" if one.stored.sizes.get("time", 1) > 1 else ""
+        if one.stored.sizes.get("time", 1) > 1:
+            title += " at the end"
         draw_map(own, setup, one.read(time=-1), title, bar=not one.classes, **one.colours)
         draw_points(own, setup)
     return figure
@@ -187,11 +186,13 @@ def plot_slices(run: Run) -> Figure:
         ("First member", field.read(member=0, time=-1), field.colours),
         (literal(mean.title, 45), mean.read(time=-1), mean.colours),
     ]
+    # The axis that is cut through, and those that run up and along the picture.
     cuts = [("z", "y", "x"), ("y", "z", "x"), ("x", "z", "y")]
     cuts = [cut for cut in cuts if setup.sizes[cut[1]] > 1 and setup.sizes[cut[2]] > 1] or cuts
     figure, axes = panels(2 * len(cuts), aspect=0.65)
-    for at, own in enumerate(axes):
-        (title, values, colours), (across, up, along) = rows[at // len(cuts)], cuts[at % len(cuts)]
+    for own, (row, directions) in zip(axes, itertools.product(rows, cuts), strict=True):
+        title, values, colours = row
+        across, up, along = directions
         middle = setup.sizes[across] // 2
         cut = np.where(setup["active"].values > 0, values, np.nan).take(middle, "zyx".index(across))
         own.pcolormesh(

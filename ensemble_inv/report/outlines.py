@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from pyproj import CRS
 
 _NO_SYSTEM = 'LOCAL_CS["The job\'s own coordinates",UNIT["{}",{}]]'
-"""A file that names no system is read as degrees."""
+"""Named where the job has no system, since a file that names none is read as degrees."""
 
 
 def write_outlines(request: Request, path: Path, in_degrees: bool = False) -> None:
@@ -65,7 +65,7 @@ def write_outlines(request: Request, path: Path, in_degrees: bool = False) -> No
 def _zones(
     request: Request, answer: Answer, case: Case
 ) -> Iterator[tuple[dict[str, Any], np.ndarray | None]]:
-    """What tells each from the others, and its plan; None for a member whose flow failed.
+    """Each zone's own attributes, and its cells in plan (None for a member whose flow failed).
 
     The largest come first, to lie beneath.
     """
@@ -87,22 +87,22 @@ def _zones(
 
 
 def _outline(
-    plan: Grid, is_inside: np.ndarray | None, to_convert: "CRS | None"
+    plan: Grid, is_inside: np.ndarray | None, degrees_from: "CRS | None"
 ) -> dict[str, Any] | None:
-    """A MultiPolygon, or None for no ground at all."""
+    """A MultiPolygon, or None for no ground at all. Given a system, it is converted to degrees."""
     shapely = import_extra("shapely", "gis", "Writing GeoJSON")
     shapes = import_extra("rasterio.features", "gis", "Writing GeoJSON").shapes
     if is_inside is None or not is_inside.any():
         return None
     parts = [shapely.geometry.shape(one) for one, _ in shapes(is_inside.view("u1"), is_inside)]
-    if to_convert is not None:  # a straight side bends in degrees
+    if degrees_from is not None:  # a straight side bends in degrees
         parts = list(shapely.segmentize(parts, 1))
     outline = shapely.MultiPolygon(parts)  # counted in columns and rows
 
     def on_map(corners: np.ndarray) -> np.ndarray:
         columns, rows = np.rint(corners).astype(int).T
         x, y = plan.to_world(plan.edges("x")[columns], plan.edges("y")[rows])
-        places = np.column_stack((x, y) if to_convert is None else to_degrees(to_convert, x, y))
+        places = np.column_stack((x, y) if degrees_from is None else to_degrees(degrees_from, x, y))
         if not np.isfinite(places).all():
             raise InputError("crs: the grid lies outside this system. Check it and grid.origin.")
         return places

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import math
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -86,13 +87,15 @@ def write_report(run: Run) -> str:
     plots = {"Sweep": plot_sweep} if folder.is_sweep else _SECTIONS
     sections = {title: pictures.panels(partial(plot, view)) for title, plot in plots.items()}
     has_maps = bool(sections.get("Maps"))
+    # `answers` has each forecast's own sentences, and then those on how far to trust them all.
+    own_sentences = sum(len(one["sentences"]) for one in forecasts)
     script = "\n".join(map(_web_file, _SCRIPTS))
     page = _template().render(
         name=folder.files.root.rpartition("/")[2],
         summary=summary,
         verdict=summary.get("verdict") or _under_way(view),
         forecasts=forecasts,
-        caveats=summary.get("answers", [])[sum(len(one["sentences"]) for one in forecasts) :],
+        caveats=summary.get("answers", [])[own_sentences:],
         showing=view.members[1] if has_maps else None,
         explored=explore(view) if has_maps else None,
         sections={title: panels for title, panels in sections.items() if panels},
@@ -113,7 +116,7 @@ def write_report(run: Run) -> str:
 
 
 def _forecasts(view: RunView, pictures: _Pictures) -> list[dict[str, Any]]:
-    """Each one's sentences, warnings and pictures."""
+    """Each forecast's sentences, warnings and pictures."""
     answers, shown = answers_of(view), []
     for number, answer in enumerate(answers):
         maps = list(zone_maps(answer)) if answer.is_zone else []
@@ -153,7 +156,9 @@ def _template() -> jinja2.Template:
 
 def _cell(value: object) -> object:
     if isinstance(value, float):
-        return "" if value != value else f"{value:.7g}" if abs(value) >= 1e4 else f"{value:.4g}"
+        if math.isnan(value):
+            return ""
+        return f"{value:.7g}" if abs(value) >= 1e4 else f"{value:.4g}"
     return "" if value is None else value
 
 

@@ -17,7 +17,7 @@ MARGIN = 4
 
 class Panel(NamedTuple):
     words: str
-    """For those who cannot see it."""
+    """The picture's alternative text."""
     png: str
     """In base 64."""
     width: int
@@ -38,11 +38,12 @@ def as_png(pixels: np.ndarray) -> bytes:
 
 
 def cut(figure: Figure, pixels: np.ndarray) -> list[Panel]:
-    """Of a figure that was just `rendered`. Panels in a row or a column keep their alignment."""
+    """Cut up a figure that was just `rendered`. Panels in a row or a column stay aligned."""
 
     def panel(words: str, box: BboxBase, is_own_row: bool = False) -> Panel:
         left, bottom, right, top = np.clip(box.padded(MARGIN).extents, 0, None).astype(int)
-        own = pixels[::-1][bottom:top, left:right][::-1]
+        from_bottom = pixels[::-1]  # as boxes are measured
+        own = from_bottom[bottom:top, left:right][::-1]
         width = round(own.shape[1] * PAGE_DPI / figure.dpi)
         return Panel(words, base64.b64encode(as_png(own)).decode(), width, is_own_row)
 
@@ -52,6 +53,7 @@ def cut(figure: Figure, pixels: np.ndarray) -> list[Panel]:
     ]
     if len(figure.axes) == 1:
         return [panel(names[0], figure.bbox)]
+    # Each is left, bottom, right and top.
     boxes = np.array([(one.get_tightbbox() or one.bbox).extents for one in figure.axes])
     places = [one.get_subplotspec() for one in figure.axes]
     rows, columns = np.array([(at.rowspan.start, at.colspan.start) for at in places if at]).T

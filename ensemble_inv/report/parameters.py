@@ -48,7 +48,7 @@ def plot_parameters(run: Run) -> Figure:
 
 
 def _axis(axis: str, prior: xr.Dataset, shown: np.ndarray) -> dict[str, str]:
-    """A logarithmic axis of under a factor ten may have no number on it."""
+    """An axis' label and scale. It is linear under a factor ten, or it might have no tick."""
     is_wide = prior["parameter_is_logarithmic"] and shown.max() > 10 * shown.min()
     scale = "log" if is_wide else "linear"
     return {f"{axis}label": literal(prior["parameter_label"].item(), 40), f"{axis}scale": scale}
@@ -68,9 +68,10 @@ def _draw_histogram(axes: Axes, prior: xr.Dataset, values: np.ndarray, label: st
 
 
 def _most_correlated(values: np.ndarray) -> list[int] | None:
-    """By rank."""
+    """The two columns with the strongest rank correlation; None if no pair's is telling."""
     if values.shape[1] < 2 or len(values) < 20:
         return None
-    strengths = np.triu(np.abs(np.corrcoef(values.argsort(axis=0).argsort(axis=0).T)), 1)
+    ranks = values.argsort(axis=0).argsort(axis=0)
+    strengths = np.triu(np.abs(np.corrcoef(ranks.T)), 1)
     first, second = np.unravel_index(strengths.argmax(), strengths.shape)
     return [int(first), int(second)] if strengths.max() > TELLING_CORRELATION else None

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.colors import LogNorm, Normalize
 
 from ensemble_inv.methods.stages import SPACE
-from ensemble_inv.report.drawing import field_colours
+from ensemble_inv.report.drawing import codes_coloured, field_colours
 from ensemble_inv.report.view import RunView, facies_name, field_name, has_one_facies, sample
 
 PROBABILITY = {"cmap": "cividis", "vmin": 0, "vmax": 1}
@@ -29,11 +29,11 @@ class Quantity(NamedTuple):
     """From what is stored to what is shown."""
 
     def read(self, **position: Any) -> np.ndarray:
-        """At these indices of the axes that it has."""
+        """The values to show, at indices such as ``time=-1``. An axis that it lacks is ignored."""
         return self.convert(self.stored.isel(position, missing_dims="ignore").values)
 
     def times(self) -> list[str]:
-        """A label for each; none if it has no such axis."""
+        """A label for each time; empty if it has no such axis."""
         if "time" not in self.stored.dims:
             return []
         if "time_label" in self.stored.coords:
@@ -89,11 +89,9 @@ def _field(
     name: str, title: str, stored: xr.DataArray, setup: xr.Dataset, is_coded: bool | None = None
 ) -> Quantity:
     first = stored.isel(member=0, missing_dims="ignore").values
-    colours, classes = field_colours(setup, first, is_coded), None
-    if hasattr(colours["norm"], "boundaries"):
-        codes = (colours["norm"].boundaries[:-1] + 0.5).astype(int).tolist()
-        classes = {code: facies_name(setup, code) for code in codes}
-    return Quantity(name, title, stored, colours, classes)
+    colours = field_colours(setup, first, is_coded)
+    classes = {code: facies_name(setup, code) for code in codes_coloured(colours)}
+    return Quantity(name, title, stored, colours, classes or None)
 
 
 def _geology(setup: xr.Dataset, maps: xr.Dataset) -> list[Quantity]:

@@ -1,5 +1,6 @@
 """A forecast's range in the base case, in each scenario, and before the readings were used."""
 
+import math
 import textwrap
 
 import numpy as np
@@ -14,8 +15,9 @@ from ensemble_inv.report.bands import Band
 from ensemble_inv.report.drawing import OBSERVED, Picture, literal, styled
 from ensemble_inv.report.view import Run, RunView
 
-MOST_SCENARIOS, MOST_BARS = 5, 3
-"""`MOST_BARS` is of times for each case. More times make a curve."""
+MOST_SCENARIOS = 5
+MOST_BARS = 3
+"""For each case, one for each time. More times make a curve."""
 _WIDTH = 5.3
 _VALUES = {"capture_zone": "area", "arrival": "time of arrival", "flow": "flow into the aquifer"}
 
@@ -48,7 +50,8 @@ def plot_answer(run: Run, name: str) -> Figure:
         quantity = (
             "share arrived" if attributes["subject"].startswith("the share") else "concentration"
         )
-    quantity += f" ({attributes['unit']})" if attributes["unit"] else ""
+    if attributes["unit"]:
+        quantity += f" ({attributes['unit']})"
     if kind == "arrival":
         height = _draw_arrivals(axes, answer, cases, quantity)
     elif len(answer.times) > MOST_BARS and not answer.is_zone:
@@ -62,7 +65,8 @@ def plot_answer(run: Run, name: str) -> Figure:
     keys = axes.get_legend_handles_labels()[0]
     if keys:
         figure.legend(handles=keys, loc="outside lower left", ncols=2)
-    figure.set_size_inches(_WIDTH, height + 0.2 * (len(lines) + -(-len(keys) // 2)))
+    legend_rows = math.ceil(len(keys) / 2)
+    figure.set_size_inches(_WIDTH, height + 0.2 * (len(lines) + legend_rows))
     return figure
 
 
@@ -77,17 +81,16 @@ def _draw_limit(axes: Axes, answer: Answer, is_upright: bool) -> None:
 
 
 def _limits(answer: Answer, cases: list[Case], rows: np.ndarray) -> tuple[float, float]:
-    """One prior member with its well in clay must not squeeze the answer into a line."""
+    """An axis that holds the result and any limit, and the prior up to three spans beyond them."""
     limit = [answer.stored.attrs["limit"]] if "limit" in answer.stored.attrs else []
     values = {case: _band(answer, case).take(rows).values for case in cases}
-    needed = np.concatenate([limit, *(v.ravel() for c, v in values.items() if c.ensemble != PRIOR)])
+    results = [values[case].ravel() for case in cases if case.ensemble != PRIOR]
+    needed = np.concatenate([limit, *results])
     low, high = needed.min(), needed.max()
     span = high - low or abs(high) or 1.0
     prior = values[cases[0]]
-    low, high = (
-        np.clip(prior.min(), low - 3 * span, low),
-        np.clip(prior.max(), high, high + 3 * span),
-    )
+    low = np.clip(prior.min(), low - 3 * span, low)
+    high = np.clip(prior.max(), high, high + 3 * span)
     margin = 0.05 * (high - low or span)
     return low - margin, high + margin
 

@@ -1,5 +1,6 @@
 """A map that can stand alone: north up, with a scale, the wells, a legend and the verdict."""
 
+import math
 import re
 import textwrap
 from collections.abc import Sequence
@@ -24,7 +25,7 @@ OUTSIDE, BOUNDARY, BOUNDARY_EDGE = "#d5d9de", "#8fb9a8", "#1d6b46"
 WIDTH, MAP_WIDTH, MAP_HEIGHT, LINE = 5.3, 4.25, 3.8, 0.17
 """Inches."""
 FEWEST_CELLS = 12
-"""From side to side of the view."""
+"""The view is at least so many cells wide."""
 _POINTS: dict[str, tuple[str, dict[str, Any]]] = {
     "borehole": ("borehole", {"marker": "s", "markersize": 6.5, "markerfacecolor": "white"}),
     "reading": ("observation well", {"marker": "o", "markersize": 3.5, "markerfacecolor": "black"}),
@@ -40,7 +41,10 @@ def boundary_in_plan(setup: xr.Dataset) -> np.ndarray:
 
 
 class SiteMap:
-    """Arrays are plans, ``(y, x)``. `focus` is true in the cells that must be in view."""
+    """A map that is drawn in steps, and ended by `finished`.
+
+    Arrays are plans, ``(y, x)``. `focus` is true in the cells that must be in view.
+    """
 
     def __init__(self, view: RunView, focus: np.ndarray) -> None:
         self._view, self._plan = view, plan_of(view.setup)
@@ -58,7 +62,10 @@ class SiteMap:
     def classes(self, classes: np.ndarray, colours: Sequence[Any], labels: Sequence[str]) -> None:
         """`classes` indexes the colours, and is NaN where the ground is to show."""
         self._fill(classes, colours)
-        listed = [Patch(fc=c, ec="#8a94a0", label=w) for c, w in zip(colours, labels, strict=True)]
+        listed = [
+            Patch(facecolor=colour, edgecolor="#8a94a0", label=label)
+            for colour, label in zip(colours, labels, strict=True)
+        ]
         self._keys += listed[::-1]
 
     def outline(self, is_inside: np.ndarray, label: str) -> None:
@@ -87,7 +94,7 @@ class SiteMap:
         lines = [own for part in title.split("\n") for own in textwrap.wrap(part, 54)]
         self.axes.set_title("\n".join(literal(line, 60) for line in lines), fontsize=11)
         self.figure.set_label(f"{title}. {remark}".replace("\n", ". "))
-        legend_height = LINE * 1.1 * (1 + -(-len(self._keys) // 2))
+        legend_height = LINE * 1.1 * (1 + math.ceil(len(self._keys) / 2))
         below = ScaledTranslation(-0.65, -0.45, self.figure.dpi_scale_trans)
         self.axes.legend(
             handles=self._keys,
@@ -107,6 +114,7 @@ class SiteMap:
         return self.figure
 
     def _bounds(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The lowest and highest map coordinates, ``(x, y)``, of the cells that are true."""
         rows, columns = np.nonzero(cells)
         corners = np.hstack([self._corners[:, rows + i, columns + j] for i, j in np.ndindex(2, 2)])
         return corners.min(axis=1), corners.max(axis=1)
@@ -167,8 +175,11 @@ class SiteMap:
         named = [(key, name) for key, name in self._points.items() if name]
         if len({name for _, name in named}) > MOST_LABELS:
             named = [(key, name) for key, name in named if key[0] == "well"][-MOST_LABELS:]
+        # One name for each place, and then one place for each name.
         by_place = {(x, y): name for (_, x, y), name in named}
-        for name, place in {name: place for place, name in by_place.items()}.items():
+        by_name = {name: place for place, name in by_place.items()}
+        for name, place in by_name.items():
+            # Near the right or the top edge, a label turns inward.
             right, up = np.where((place - self._low) / (self._high - self._low) > 0.9, -1, 1)
             self.axes.annotate(
                 literal(name),
@@ -204,7 +215,7 @@ class SiteMap:
         axes.annotate("N", (0.95, 0.97), (0.95, 0.83), "axes fraction", arrowprops=arrow, **style)
 
     def _draw_footer(self, remark: str) -> float:
-        """Returns the height that it takes, in inches."""
+        """Write the remark and the verdict, and return the height that they take, in inches."""
         view, height = self._view, 0.05
         if crs := view.setup.attrs.get("crs"):
             name = re.search(r'"(.*?)"', crs)  # WKT opens with it

@@ -21,6 +21,11 @@ def row_dimension(dataset: xr.Dataset) -> str | None:
     return None if name is None else str(dataset[name].dims[0])
 
 
+def members_dimension(dataset: xr.Dataset) -> str | None:
+    """The `row_dimension`; but also 'member' for the forecasts' groups, which have no fields."""
+    return row_dimension(dataset) or ("member" if "member" in dataset.dims else None)
+
+
 def stored_rows(dataset: xr.Dataset, names: list[str]) -> Iterator[tuple[int, xr.Dataset]]:
     """Each member's number, and some of its variables. They are read a block at a time."""
     along = str(dataset[names[0]].dims[0])
@@ -43,7 +48,7 @@ def anisotropy(setup: xr.Dataset) -> dict[str, np.ndarray]:
 
 
 def member_properties(member: xr.Dataset, setup: xr.Dataset) -> Properties:
-    """From one row of a result, and the group 'setup'."""
+    """What the forward model saw of a member, from its row of a result and the group 'setup'."""
     if "transmissivity" in member:
         conductivity = member["transmissivity"].values / np.diff(setup["z_edges"].values)
         return Properties(conductivity, conductivity)
@@ -67,9 +72,8 @@ def member_properties(member: xr.Dataset, setup: xr.Dataset) -> Properties:
 def _facies_model(codes: np.ndarray, setup: xr.Dataset) -> FaciesProperties:
     materials = []
     for code in codes.tolist():
-        if code not in setup.get("code", ()) or np.isnan(
-            setup["facies_conductivity"].sel(code=code)
-        ):
+        is_listed = code in setup.get("code", ())
+        if not is_listed or np.isnan(setup["facies_conductivity"].sel(code=code)):
             raise InputError(
                 f"The job gave code {code} no conductivity, so there is none to export."
             )

@@ -23,7 +23,7 @@ _IN_OWN_TABLES = (
 
 
 def tables_of(view: RunView, summary: dict[str, Any]) -> dict[str, pd.DataFrame]:
-    """By title. Those that a run has nothing for are empty."""
+    """The report's tables, by title. Those that a run has nothing for are empty."""
     if view.folder.is_sweep:
         runs = sweep.results(view.folder)
         is_detail = runs.columns.str.contains(
@@ -123,9 +123,7 @@ def _readings(view: RunView) -> pd.DataFrame:
         **dict(zip(("5%", "50%", "95%"), bands[-1].values, strict=True)),
         fitted=np.where(readings["used"], "", "no"),
     )
-    is_blank = (
-        table.isna().all()
-        | (table == "").all()
-        | (table.columns == "error") & ~table["error"].any()
-    )
+    is_blank = table.isna().all() | (table == "").all()
+    if not table["error"].any():
+        is_blank["error"] = True
     return table.loc[:, ~is_blank]

@@ -8,6 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ensemble_inv.engine import sweep
 from ensemble_inv.methods import cmm, hybrid
+from ensemble_inv.methods.bmw.records import ACCEPTED
 from ensemble_inv.methods.enpat import findings as enpat_findings
 from ensemble_inv.methods.population import findings as population_findings
 from ensemble_inv.report.drawing import POSTERIOR, PRIOR, literal, panels, styled
@@ -66,14 +67,14 @@ def _plot_islands(history: xr.Dataset) -> Figure:
     figure, axes = panels(len(population_findings.TRACES), aspect=0.65)
     for own, (name, title) in zip(axes, population_findings.TRACES.items(), strict=True):
         values = history[name].values.T
-        is_wide = name in ("power", "median_misfit") and (values > 0).any()
+        is_logarithmic = name in ("power", "median_misfit") and (values > 0).any()
         own.plot(
             history["step"],
-            np.where(values > 0, values, np.nan) if is_wide else values,
+            np.where(values > 0, values, np.nan) if is_logarithmic else values,
             ".-",
             linewidth=0.9,
         )
-        own.set(title=title, xlabel="step", yscale="log" if is_wide else "linear")
+        own.set(title=title, xlabel="step", yscale="log" if is_logarithmic else "linear")
         own.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     return figure
 
@@ -81,13 +82,13 @@ def _plot_islands(history: xr.Dataset) -> Figure:
 def _plot_chains(history: xr.Dataset) -> Figure:
     stride = 1 + history.sizes["iteration"] // MOST_POINTS
     outcome = pd.DataFrame(history["outcome"].values.T)
-    acceptance = (outcome == 0).where(outcome >= 0).rolling(100, min_periods=20).mean()
+    was_tried = outcome >= 0
+    acceptance = (outcome == ACCEPTED).where(was_tried).rolling(100, min_periods=20).mean()
     lines = {"Accepted misfit": history["misfit"].values.T, "Share accepted": acceptance.to_numpy()}
-    lines["Temperature"] = (
-        history["temperature"].values.T
-        if "temperature" in history
-        else np.nan * lines["Share accepted"]
-    )
+    if "temperature" in history:
+        lines["Temperature"] = history["temperature"].values.T
+    else:
+        lines["Temperature"] = np.full(acceptance.shape, np.nan)
     if "matching_cells" in history:
         lines["Cells matching the reference"] = history["matching_cells"].values.T
     moments = {
@@ -107,11 +108,11 @@ def _plot_chains(history: xr.Dataset) -> Figure:
     )
     for own, (title, values) in zip(axes, lines.items(), strict=False):
         own.plot(iterations, values[::stride], linewidth=0.9)
-        is_wide = (
+        is_logarithmic = (
             title in ("Accepted misfit", "Temperature")
             and (np.isfinite(values) & (values > 0)).any()
         )
-        own.set(title=title, xlabel="iteration", yscale="log" if is_wide else "linear")
+        own.set(title=title, xlabel="iteration", yscale="log" if is_logarithmic else "linear")
     axes[0].legend(markerscale=4)
     for own, (name, title) in zip(axes[len(lines) :], moments.items(), strict=True):
         own.plot(history[name].values, color=POSTERIOR, linewidth=0.9)

@@ -26,6 +26,8 @@ class NothingToShow(InputError):
 
 
 class RunView:
+    """Reads a run folder for the plots and exports, and keeps what several of them need."""
+
     def __init__(self, folder: RunFolder) -> None:
         self.folder, self._groups = folder, folder.groups()
         self.finished = folder.finished
@@ -59,21 +61,24 @@ class RunView:
             if self.group(name).sizes.get("member"):
                 return self.group(name), label
         if "chains" in self.folder.tables():
-            states = self.folder.table("chains")
-            names = [name for name in ("facies", "value", "simulated") if name in states.columns]
-            now = {
-                n: (("member", *DIMENSIONS[n]), states.read(n, slice(MOST_MEMBERS))[:, 0])
-                for n in names
-            }
-            return self.prior.drop_dims("member").assign(now), "chains' current fields"
+            return self._chain_members(), "chains' current fields"
         if "islands" in self.folder.tables():
             return self._island_members(), "islands' current members"
         if steps := [name for name in self._groups if name.startswith("step_")]:
             return self.group(steps[-1]), f"members after {steps[-1].replace('_', ' ')}"
         return self.prior, "prior members"
 
+    def _chain_members(self) -> xr.Dataset:
+        """Each chain's current field; with tempering, that of its first copy."""
+        states, now = self.folder.table("chains"), {}
+        for name in ("facies", "value", "simulated"):
+            if name in states.columns:
+                values = states.read(name, slice(MOST_MEMBERS))[:, 0]
+                now[name] = (("member", *DIMENSIONS[name]), values)
+        return self.prior.drop_dims("member").assign(now)
+
     def _island_members(self) -> xr.Dataset:
-        """Their readings and conductivities are not stored while the run is under way."""
+        """The first four islands' members. Their readings and conductivities are not stored yet."""
         states, now = self.folder.table("islands"), {}
         for name in ("facies", "value", "parameters"):
             if MEMBER + name in states.columns:
@@ -84,9 +89,9 @@ class RunView:
     @cached_property
     def statistics(self) -> xr.Dataset:
         stored = self.group("statistics")
-        return (
-            stored.load() if self.finished and "mean" in stored else self.maps_of(self.members[0])
-        )
+        if self.finished and "mean" in stored:
+            return stored.load()
+        return self.maps_of(self.members[0])
 
     @cached_property
     def prior_statistics(self) -> xr.Dataset:
@@ -138,7 +143,7 @@ class RunView:
             raise InputError(f"{self.folder.url} is not finished. Let it finish, or resume it.")
 
     def need(self, found: _Found | None, what: str) -> _Found:
-        """What was found, unless that is nothing."""
+        """Return `found`; or if it is empty or false, raise that the run has no `what` to draw."""
         if not found:
             raise NothingToShow(f"{self.folder.url} has no {what} to draw.")
         return found
@@ -168,7 +173,7 @@ def log10(variable: xr.DataArray) -> xr.DataArray:
 
 
 def has_one_facies(setup: xr.Dataset) -> bool:
-    """Then all members have the same facies, and differ in their conductivity."""
+    """Whether all cells have the same facies, so that members differ in conductivity alone."""
     return setup.sizes.get("code") == 1 and "image_0" not in setup
 
 

@@ -72,7 +72,8 @@ def plot_forecasts(run: Run) -> Figure:
 def _draw_readings(axes: Axes, readings: pd.DataFrame, rows: np.ndarray, colour: Any) -> None:
     own = readings.iloc[rows]
     for is_used, part in own.groupby("used"):
-        face, size = colour if is_used else "white", 4 if len(own) < 50 else 2
+        face = colour if is_used else "white"
+        size = 4 if len(own) < 50 else 2
         axes.plot(part["time"], part["observed"], "o", color=colour, mfc=face, markersize=size)
 
 

@@ -57,10 +57,9 @@ def plot_zone(
     answer = Answer.named(RunView.of(run), name)
     if not answer.is_zone:
         raise InputError(f"'{name}' is not a capture zone. Draw it with plot_answer.")
-    time, case = (
-        answer.times[0] if time is None else time,
-        Case(PRIOR if prior else RESULT, scenario),
-    )
+    if time is None:
+        time = answer.times[0]
+    case = Case(PRIOR if prior else RESULT, scenario)
     if time not in answer.times:
         raise InputError(f"'{name}' has no time {time:g}. Choose from {answer.times}.")
     known = answer.view.need(answer.cases(case.ensemble), f"{case.ensemble} members for '{name}'")
@@ -76,12 +75,12 @@ def zone_maps(answer: Answer) -> Iterator[Callable[[], Figure]]:
     cases = [one for one in answer.cases() if answer.of(one)["plan_probability"].max() > 0]
     if not cases:
         return
-    lead, *others = cases[: 1 + MOST_SCENARIOS]
-    others += [one for one in answer.cases(PRIOR) if one.scenario == lead.scenario]
-    for case in (lead, *others):
-        yield partial(_zone_map, answer, case, first, [lead, *others])
+    main, *others = cases[: 1 + MOST_SCENARIOS]
+    others += [one for one in answer.cases(PRIOR) if one.scenario == main.scenario]
+    for case in (main, *others):
+        yield partial(_zone_map, answer, case, first, [main, *others])
     for time in evenly_spaced(np.array(answer.times), MOST_TIMES)[1:]:
-        yield partial(_zone_map, answer, lead, time, [lead])
+        yield partial(_zone_map, answer, main, time, [main])
 
 
 def _chances(answer: Answer, case: Case, time: float) -> np.ndarray:
@@ -90,7 +89,7 @@ def _chances(answer: Answer, case: Case, time: float) -> np.ndarray:
 
 @styled
 def _zone_map(answer: Answer, case: Case, time: float, beside: list[Case]) -> Figure:
-    """It has the same view as the maps `beside` it, and the outline of the first of them."""
+    """One map of a zone, in the same view as the cases `beside` it, with the first one outlined."""
     view, chances = answer.view, _chances(answer, case, time)
     members, well = int(answer.of(case)["members"]), answer.stored.attrs["subject"]
     title = f"Ground that drains to {well} within {answer.duration(time)}"
@@ -127,15 +126,18 @@ def _zone_map(answer: Answer, case: Case, time: float, beside: list[Case]) -> Fi
     return drawn.finished(title, legend, remark)
 
 
-def _add_new_wells(drawn: SiteMap, view: RunView, scenario: str, but: str) -> None:
+def _add_new_wells(drawn: SiteMap, view: RunView, scenario: str, except_for: str) -> None:
+    """Mark the wells that a scenario adds, which the group 'setup' lacks."""
     for table in view.folder.job().get("scenario", []):
-        for well in table.get("well", []) if table["name"] == scenario else []:
-            if "x" in well and well["name"] != but:
+        if table["name"] != scenario:
+            continue
+        for well in table.get("well", []):
+            if "x" in well and well["name"] != except_for:
                 drawn.point("well", well["x"], well["y"], well["name"])
 
 
 def worth_maps(answer: Answer) -> Iterator[Callable[[], Figure]]:
-    """None where no place stands out from the noise: a map would only invite a choice."""
+    """Maps of data worth, if some place stands out from the noise. Others would only mislead."""
     for variable in WORTH:
         if variable in answer.stored and answer.stored[variable].attrs["is_above_noise"]:
             yield partial(_worth_map, answer, variable)
