@@ -143,6 +143,7 @@ def submit(
 
 
 def cluster_for(workers: int | None, scheduler: str | None, dashboard: int | None) -> "Cluster":
+    """Call it before other heavy imports, so that local workers load their modules meanwhile."""
     if scheduler is None:
         preload_workers()
     import ensemble_inv.engine.warm  # noqa: F401

@@ -24,13 +24,17 @@ def detach(folder: RunFolder, flags: list[str]) -> tuple[int, Path]:
         driver = subprocess.Popen(
             command, stdin=subprocess.DEVNULL, stdout=output, stderr=output, **_on_its_own()
         )
-    while (holder := current_claim(folder.files)[1]) in (stale, {}) and driver.poll() is None:
+    while True:
+        holder = current_claim(folder.files)[1]
+        has_claimed = holder not in (stale, {})
+        if has_claimed or driver.poll() is not None:
+            break
         time.sleep(0.2)
     if driver.returncode:
         last = "\n".join(log.read_text(errors="replace").splitlines()[-5:])
         raise RunError(f"The job stopped at once. From {log}:\n{last}")
     # In a virtual environment on Windows, what we started is a launcher with another number.
-    return (driver.pid if holder in (stale, {}) else holder["pid"]), log
+    return (holder["pid"] if has_claimed else driver.pid), log
 
 
 def _on_its_own() -> dict[str, Any]:

@@ -76,8 +76,9 @@ class Display:
 def print_findings(folder: RunFolder, shown_as: str, with_notes: bool = True) -> None:
     """What a finished run found, and where it is."""
     summary: dict[str, Any] = folder.summary()
+    extend_this_run = command_line("extend", shown_as).removeprefix("ensemble-inv ")
     for number, sentence in enumerate(summary.get("verdict", [])):
-        paragraph(sentence.replace("extend DIR", command_line("extend", shown_as).split(" ", 1)[1]))
+        paragraph(sentence.replace("extend DIR", extend_this_run))
         if number == 0 and "trustworthy" in summary:
             print()  # the overall judgement stands alone
     if answers := summary.get("answers"):
@@ -87,8 +88,9 @@ def print_findings(folder: RunFolder, shown_as: str, with_notes: bool = True) ->
         print()
     for sentence in summary.get("warnings", []):
         paragraph(f"Warning: {sentence}", "  ")
-    for sentence in summary.get("notes", []) if with_notes else ():
-        paragraph(f"Note: {sentence}", "  ")
+    if with_notes:
+        for sentence in summary.get("notes", []):
+            paragraph(f"Note: {sentence}", "  ")
     if folder.has_failed_members():
         print(f"To try failed members again: {command_line('resume', shown_as, '--retry-failed')}")
     places = {"Report": REPORT, "Picture": "result.png", "Ensemble": ENSEMBLE}

@@ -160,7 +160,7 @@ def _preview_path(file: Path, force: bool) -> Path:
 def _cell_size(text: str, section: bool) -> dict[str, float]:
     sizes = _numbers("--cell-size", text) or []
     if len(sizes) == 1:
-        sizes *= 2
+        sizes = [sizes[0], sizes[0]]  # square cells
     axes = "xz" if section else "xyz"
     if len(sizes) > len(axes) or not all(0 < size < math.inf for size in sizes):
         forms = "DX,DZ for a section" if section else "DX or DX,DY for a map, or DX,DY,DZ"

@@ -152,18 +152,16 @@ def _print_status(folder: "RunFolder", now: dict[str, Any], out: str) -> None:
         print(f"{out} is finished.\n")
         print_findings(folder, out)
         return
-    if state == "running":
-        driver = now.get("driver", {})
-        print(
-            f"{out} is running" + " as process {pid} on {host}.".format_map(driver)
-            if driver
-            else f"{out} is starting."
-        )
+    if state == "failed":
+        print(f"{out} has failed: {now.get('message')}")
+    elif state != "running":
+        print(f"{out} is {state}.")
+    elif driver := now.get("driver"):
+        print(f"{out} is running as process {driver['pid']} on {driver['host']}.")
     else:
+        print(f"{out} is starting.")
+    if state != "running":  # show neither a time left nor "waiting for workers"
         now = now | {"seconds_left": None, "workers": 1}
-        print(
-            f"{out} has failed: {now.get('message')}" if state == "failed" else f"{out} is {state}."
-        )
     if "stage" in now:
         print(f"{now['stage']}: {figures(_progress(now))}")
     if state != "running":

@@ -1,5 +1,6 @@
 """What `check` says that it understood."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -16,18 +17,22 @@ from ensemble_inv.flow.modflow.upscaling import GridBeneath
 from ensemble_inv.flow.setup import NO_TEST, Setup
 from ensemble_inv.job.assembly import Problem
 from ensemble_inv.job.estimates import estimate
+from ensemble_inv.methods.geology import Geology
 from ensemble_inv.methods.statistics import counted
 from ensemble_inv.metrics import proportions
 from ensemble_inv.mps.base import cells
 
 MOST_LISTED = 24
 Lines = Iterator[tuple[str, str]]
+"""Each is a label for the margin, and its text."""
 
 
 def print_overview(problem: Problem, sweep: Mapping[str, list[Any]]) -> None:
     parts = (
         _grid(problem),
-        _geology(problem),
+        _images(problem.geology),
+        _boreholes(problem.geology),
+        _facies(problem),
         _flow(problem),
         _readings(problem),
         _unknowns(problem),
@@ -53,32 +58,42 @@ def _grid(problem: Problem) -> Lines:
         )
 
 
-def _geology(problem: Problem) -> Lines:
-    if (geology := problem.geology) is not None:
-        for number, image in enumerate(geology.images):
+def _images(geology: Geology | None) -> Lines:
+    if geology is None:
+        return
+    for number, image in enumerate(geology.images):
+        if geology.codes is None:
             content = f"continuous, {np.nanmin(image):.4g} to {np.nanmax(image):.4g}"
-            if geology.codes is not None:
-                content = ", ".join(
-                    f"{share:.0%} code {code}" for code, share in proportions(image).items()
-                )
-            if np.isnan(image).any():
-                content += f"; {np.isnan(image).mean():.0%} missing"
-            site = geology.site
-            where = "" if site is None else f"In {site.names[site.zone_of_image[number]]}: "
-            yield "Image", f"{where}{cells(image.shape)}; {content}"
-        if geology.hard.any():
-            known = (
-                Counter(geology.blank[geology.hard].tolist()) if geology.codes is not None else {}
-            )
-            codes = "".join(f"; {count} of code {code}" for code, count in sorted(known.items()))
-            yield "Boreholes", f"{counted(int(geology.hard.sum()), 'cell')} known{codes}"
+        else:
+            shares = proportions(image)
+            content = ", ".join(f"{share:.0%} code {code}" for code, share in shares.items())
+        if np.isnan(image).any():
+            content += f"; {np.isnan(image).mean():.0%} missing"
+        site = geology.site
+        where = "" if site is None else f"In {site.names[site.zone_of_image[number]]}: "
+        yield "Image", f"{where}{cells(image.shape)}; {content}"
+
+
+def _boreholes(geology: Geology | None) -> Lines:
+    if geology is None or not geology.hard.any():
+        return
+    text = f"{counted(int(geology.hard.sum()), 'cell')} known"
+    if geology.codes is not None:
+        known = Counter(geology.blank[geology.hard].tolist())
+        text += "".join(f"; {count} of code {code}" for code, count in sorted(known.items()))
+    yield "Boreholes", text
+
+
+def _facies(problem: Problem) -> Lines:
     for table in problem.job.facies:
-        given = table.conductivity
-        conductivity = (
-            f": conductivity {given if isinstance(given, Prior) else f'{given:g}'}" if given else ""
-        )
-        variogram = f"; {table.variogram.model} variogram" if table.variogram else ""
-        yield "Facies", f"{table.code} {table.name or ''}".strip() + conductivity + variogram
+        text = f"{table.code} {table.name or ''}".strip()
+        if isinstance(table.conductivity, Prior):
+            text += f": conductivity {table.conductivity}"
+        elif table.conductivity:
+            text += f": conductivity {table.conductivity:g}"
+        if table.variogram:
+            text += f"; {table.variogram.model} variogram"
+        yield "Facies", text
 
 
 def _flow(problem: Problem) -> Lines:
@@ -153,10 +168,8 @@ def _forecasts(problem: Problem) -> Lines:
 
 
 def _work(problem: Problem, sweep: Mapping[str, list[Any]]) -> Lines:
-    runs, (flow_runs, seconds, size) = (
-        int(np.prod([len(v) for v in sweep.values()])),
-        estimate(problem),
-    )
+    runs = math.prod(len(values) for values in sweep.values())
+    flow_runs, seconds, size = estimate(problem)
     swept = f"; a sweep of {runs} runs over {', '.join(sweep)}" if sweep else ""
     yield "Method", problem.job.method.name + swept
     flow = problem.job.flow

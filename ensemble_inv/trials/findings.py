@@ -10,11 +10,12 @@ from ensemble_inv.methods.statistics import counted
 from ensemble_inv.trials.overall import FELT, Figure, counts_of, figures_of
 from ensemble_inv.trials.scoring import has_facies
 
-HONEST = 1.25
+MOST_ERROR_OVER_VARIANCE = 1.25
 """The most that the Brier score may exceed the ensembles' variance by, as a factor."""
 LEAST_COVERAGE = 0.85
 FEW_TRUTHS, FEW_MEMBERS = 10, 19
 FAR_FROM_FIT = 2.0
+"""A median misfit of so many times what the truth's own stays under."""
 Figures = dict[str, Figure]
 
 
@@ -39,7 +40,8 @@ def _runs(table: pd.DataFrame, counts: dict[str, int], inputs: Inputs) -> Iterat
             f"The flow of {counts['unsolved_truths']} of {counted(len(table), 'truth')} could not "
             "be solved. The table gives the reasons."
         )
-    if not (runs := len(table) - counts["unsolved_truths"]):
+    runs = len(table) - counts["unsolved_truths"]
+    if not runs:
         return
     sentence = f"{runs - counts['without_members']} of {counted(runs, 'run')} gave members."
     if table["flow_runs"].notna().any():
@@ -139,33 +141,37 @@ def _own_verdicts(table: pd.DataFrame, counts: dict[str, int], scored: int) -> I
 
 def _conclusion(figures: Figures, scored: int, without_members: int) -> str:
     """Good news needs the figures to be good. Bad news also needs them to be beyond chance."""
-    gain, honesty = figures["brier_over_prior_of_all"], figures["brier_over_variance"]
-    excesses = [Figure(honesty.value - HONEST, honesty.error)]
+    gain, overconfidence = figures["brier_over_prior_of_all"], figures["brier_over_variance"]
+    # How far each sign of being too sure is beyond its limit. Above 0 is bad.
+    excesses = [Figure(overconfidence.value - MOST_ERROR_OVER_VARIANCE, overconfidence.error)]
     for name, figure in figures.items():
         if name == "head_coverage":
             excesses.append(Figure(LEAST_COVERAGE - figure.value, figure.error))
         elif name.endswith(":coverage"):  # each truth is in or out, so the error is a binomial's
             error = np.sqrt(0.9 * 0.1 / scored)
+            # Above 0 at two errors under 90 %, and beyond chance at three.
             excesses.append(Figure(0.9 - 2 * error - figure.value, error / 2))
     if scored < 3:
         return "In short: these are too few truths to judge by. Raise --truths."
     if gain.value + 2 * gain.error < 1:
-        told = f"these readings remove about {1 - gain.value:.0%} of the error in the map"
+        of_gain = f"these readings remove about {1 - gain.value:.0%} of the error in the map"
     elif gain.value - 2 * gain.error > 1:
-        told = "this method makes the map worse than using no readings"
+        of_gain = "this method makes the map worse than using no readings"
     else:
-        told = "no gain in the map could be shown from these readings"
+        of_gain = "no gain in the map could be shown from these readings"
     if any(one.value > 2 * np.nan_to_num(one.error) for one in excesses):
-        trust = (
+        of_intervals = (
             "The ensembles are too sure, so do not rely on their intervals: give the method more "
             "members or moves, or use another."
         )
     elif any(one.value > 0 for one in excesses):
-        trust = "The ensembles may be too sure; more truths would tell."
+        of_intervals = "The ensembles may be too sure; more truths would tell."
     elif without_members:
-        trust = "The runs that gave members were not too sure, but had perhaps the easier truths."
+        of_intervals = (
+            "The runs that gave members were not too sure, but had perhaps the easier truths."
+        )
     elif scored < FEW_TRUTHS:
-        trust = "Nothing shows the ensembles to be too sure, but these are few truths."
+        of_intervals = "Nothing shows the ensembles to be too sure, but these are few truths."
     else:
-        trust = "The ensembles claim no more than they know."
-    return f"In short: {told}. {trust}"
+        of_intervals = "The ensembles claim no more than they know."
+    return f"In short: {of_gain}. {of_intervals}"

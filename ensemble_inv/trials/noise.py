@@ -12,7 +12,7 @@ from ensemble_inv.core.unknowns import Parameters
 def draw_errors(
     likelihood: Likelihood, parameters: Parameters, rng: np.random.Generator
 ) -> np.ndarray:
-    """One for each reading; 0 where the job gives no sigma.
+    """An error for each reading; 0 where the job gives no sigma.
 
     A weight says how much a reading counts, not how wrong it is, and so is left out.
     """
@@ -20,11 +20,15 @@ def draw_errors(
     sigma, shared_sigma, correlation_time, jitter = likelihood.terms(parameters)[readings.table].T
     sigma = np.where(readings.knows_sigma, readings.sigma, sigma)
     series = group_rows(readings.table, readings.series)[0]
-    fading, shared, fresh = rng.standard_normal((3, len(readings)))
+    correlated, shared, independent = rng.standard_normal((3, len(readings)))
     order = np.lexsort([readings.time, series])
     for before, row in pairwise(order):
         if correlation_time[row] > 0 and series[before] == series[row]:
-            memory = np.exp((readings.time[before] - readings.time[row]) / correlation_time[row])
-            fading[row] = memory * fading[before] + np.sqrt(1 - memory**2) * fading[row]
-    errors = sigma * fading + shared_sigma * shared[series] + jitter * fresh
+            correlation = np.exp(
+                (readings.time[before] - readings.time[row]) / correlation_time[row]
+            )
+            correlated[row] = (
+                correlation * correlated[before] + np.sqrt(1 - correlation**2) * correlated[row]
+            )
+    errors = sigma * correlated + shared_sigma * shared[series] + jitter * independent
     return np.where(readings.has_sigma, errors, 0.0)

@@ -9,14 +9,14 @@ import pandas as pd
 from ensemble_inv.trials.scoring import Scores
 
 TOO_SURE = 2.0
-"""A Brier score of so many times the ensemble's own variance."""
+"""A run is too sure if its Brier score is over so many times the ensemble's own variance."""
 FELT = {
     "bulk_conductivity_x": "bulk conductivity along x",
     "bulk_conductivity_y": "bulk conductivity along y",
     "bulk_conductivity_z": "bulk conductivity along z",
     "edge_length": "length of facies edges",
 }
-"""Those given as ratios to the truths'. Dead ends are not, since a truth often has none."""
+"""The measures given as ratios to the truths'. Dead ends are not: a truth often has none."""
 _ALWAYS = ("members", "brier", "prior_brier", "variance", "median_misfit", "flow_runs")
 
 
@@ -52,7 +52,7 @@ def mean_of(values: Any) -> Figure:
 
 
 def ratio_of(above: Any, below: Any) -> Figure:
-    """Of the two means. The error is to first order, and allows for their being paired."""
+    """The ratio of two means. Its error is to first order, and allows for their being paired."""
     above, below = np.asarray(above, float), np.asarray(below, float)
     both = np.isfinite(above) & np.isfinite(below)
     above, below = above[both], below[both]
@@ -63,7 +63,7 @@ def ratio_of(above: Any, below: Any) -> Figure:
 
 
 def typical_ratio(above: Any, below: Any) -> Figure:
-    """The geometric mean, for figures that differ a thousandfold from truth to truth."""
+    """The geometric mean of the ratios, for figures that differ a thousandfold between truths."""
     with np.errstate(divide="ignore", invalid="ignore"):
         logarithm = mean_of(np.log(np.asarray(above, float) / np.asarray(below, float)))
     value = float(np.exp(logarithm.value))

@@ -20,10 +20,14 @@ CELLS_READ_AT_ONCE = 2**22
 
 
 def score_run(url: str, objects: bytes) -> Timed:
-    """A run that is not finished has stopped for its failed flow runs, and gave no member."""
+    """The scores of one truth's run. `objects` are the job's functions and simulators, pickled.
+
+    A run that is not finished has stopped for its failed flow runs, and gave no member.
+    """
     start, folder = time.perf_counter(), RunFolder.open(url)
     problem = assemble(load_job(folder, cloudpickle.loads(objects)))
-    scorer, summary = Scorer(problem), folder.summary() if folder.finished else {}
+    scorer = Scorer(problem)
+    summary = folder.summary() if folder.finished else {}
     with threadpool_limits(1):
         members = _stored(folder.dataset(), scorer) if summary.get("members") else Ensemble.of([])
         if folder.finished and folder.files.exists("ensemble.zarr/prior"):

@@ -46,14 +46,15 @@ class Findings(NamedTuple):
 
 
 class Trial:
-    """Making one checks everything, and computes and writes nothing."""
+    """A job and its truths. Making one checks everything; only `carry_on` computes and writes."""
 
     def __init__(self, job: Job, out: Location, count: int | None, images: Sequence[Any]) -> None:
         try:
             require_triable(job)
         except InputError as error:
             raise origin_of(job).locate(error) from None
-        self.problem, given = check_job(job), [_as_source(image) for image in images]
+        self.problem = check_job(job)
+        given = [_as_source(image) for image in images]
         source = choose_source(self.problem, given)
         if count is None:
             count = int(min(USUAL_TRUTHS, max(1, source.separate)))
@@ -99,7 +100,7 @@ class Trial:
         return self._conclude()
 
     def _invert(self, number: int, session: Session) -> bool:
-        """Whether there is a run to score."""
+        """Run the job on one truth's data. False if that truth's own flow cannot be solved."""
         url = self.folder.run_of(number)
         if not Files(url).exists(MANIFEST):
             with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
@@ -143,11 +144,14 @@ def _as_source(image: Any) -> GridSource:
 
 
 def _no_report(folder: RunFolder) -> None:
-    """It would take longer than many a run. 'ensemble-inv report' writes it for any truth."""
+    """A report takes longer than many a run. 'ensemble-inv report' writes one for any truth."""
 
 
 class _ScoringPool:
-    """A `Pool` that also scores finished truths, while the driver sets up and runs the next."""
+    """A `Pool` that also scores finished truths, while the driver sets up and runs the next.
+
+    A run's tasks are tagged ``(turn, their own tag)``, and a scoring task ``(None, its truth)``.
+    """
 
     def __init__(self, pool: Pool, folder: TrialFolder) -> None:
         self._pool, self._folder = pool, folder

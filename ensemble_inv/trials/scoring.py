@@ -20,17 +20,20 @@ from ensemble_inv.metrics import count_dead_ends, edge_length
 from ensemble_inv.metrics.permeameter import Permeameter
 
 SURE = 0.95
+"""A cell is sure of a facies whose probability is above this."""
 INTERVAL = (0.05, 0.95)
 MOST_MEMBERS = 1000
 SOLVED_MEMBERS, SOLVED_PRIOR_MEMBERS, MEASURED_MEMBERS = 100, 50, 10
-"""How many are solved for their heads, and measured for what flow feels."""
+"""How many are solved for their heads; and measured for bulk conductivity, edges and ends."""
 MOST_PLACES, MOST_TIMES = 2000, 20
 FIXED = 1e-6
-"""A head whose prior interval is under this share of a wide one is taken to be known."""
+"""A head is taken as fixed if its prior interval is under this share of the 90th percentile's."""
 Scores = dict[str, Any]
 
 
 class Ensemble(NamedTuple):
+    """Members that are read on demand, since all of them may not fit in memory."""
+
     size: int
     read: Callable[[np.ndarray], Iterable[Aquifer]]
     """The members with these increasing indices."""
@@ -67,17 +70,17 @@ class Scorer:
             | self._cells(truth, members)
             | self._heads(truth, members, prior)
             | self._parameters(truth, members)
-            | self._what_flow_feels(truth, members)
+            | self._likeness(truth, members)
         )
 
     def draw_prior(self, count: int) -> Ensemble:
-        """For a method that keeps no prior ensemble."""
+        """New prior members, for a method that keeps no prior ensemble."""
         seed = self.inputs.seed
         rows = (draw_member(self.geology, seed, member) for member in range(count))
         return Ensemble.of([self.physics.aquifer(row, seed, at) for at, row in enumerate(rows)])
 
     def _cells(self, truth: Aquifer, members: Ensemble) -> Scores:
-        """Boreholes are left out, since every member has them right."""
+        """The map's error and the members' variance. Boreholes, always right, are left out."""
         geology, cells = self.geology, self.geology.active & ~self.geology.hard
 
         def values(aquifer: Aquifer) -> np.ndarray:
@@ -101,44 +104,45 @@ class Scorer:
     def _heads(self, truth: Aquifer, members: Ensemble, prior: Ensemble) -> Scores:
         if not self.physics.gives_heads and not self.physics.observations.held_out.any():
             return {}
-        true = self._unread(truth)
+        true = self._unfitted_heads(truth)
         if not true.size:
             return {}
-        low, high = _interval([self._unread(one) for one in members.some(SOLVED_MEMBERS)])
-        before = _interval([self._unread(one) for one in prior.some(SOLVED_PRIOR_MEMBERS)])
-        prior_width = before[1] - before[0]
-        counts = np.isfinite(true) & np.isfinite(prior_width)
-        if counts.any():  # a fixed head is always covered, and would flatter
-            counts &= prior_width > FIXED * np.quantile(prior_width[counts], 0.9)
-        if not counts.any():
+        low, high = _interval([self._unfitted_heads(one) for one in members.some(SOLVED_MEMBERS)])
+        prior_heads = [self._unfitted_heads(one) for one in prior.some(SOLVED_PRIOR_MEMBERS)]
+        prior_low, prior_high = _interval(prior_heads)
+        prior_width = prior_high - prior_low
+        is_scored = np.isfinite(true) & np.isfinite(prior_width)
+        if is_scored.any():  # a fixed head is always covered, and would flatter
+            is_scored &= prior_width > FIXED * np.quantile(prior_width[is_scored], 0.9)
+        if not is_scored.any():
             return {}
         return {
-            "head_coverage": ((low <= true) & (true <= high))[counts].mean(),
-            "head_width": np.nan_to_num(high - low)[counts].mean(),
-            "prior_head_width": prior_width[counts].mean(),
+            "head_coverage": ((low <= true) & (true <= high))[is_scored].mean(),
+            "head_width": np.nan_to_num(high - low)[is_scored].mean(),
+            "prior_head_width": prior_width[is_scored].mean(),
         }
 
-    def _unread(self, aquifer: Aquifer) -> np.ndarray:
+    def _unfitted_heads(self, aquifer: Aquifer) -> np.ndarray:
         """Heads where nothing is read; of a model that gives none, the held-out readings."""
         physics = self.physics
         solved, _, head = physics.evaluate(aquifer, "scoring", physics.gives_heads)
         if head is None:
             return np.asarray(solved.simulated[physics.observations.held_out])
         times = evenly_spaced(np.arange(len(head))[::-1], MOST_TIMES)
-        return np.asarray(head.reshape(len(head), -1)[np.ix_(times, self._unread_cells)].ravel())
+        return np.asarray(head.reshape(len(head), -1)[np.ix_(times, self._unfitted_cells)].ravel())
 
     @cached_property
-    def _unread_cells(self) -> np.ndarray:
-        """In no column that has a fitted reading, since a screen spans several layers."""
-        readings, is_unread = self.physics.observations, self.geology.active.copy()
+    def _unfitted_cells(self) -> np.ndarray:
+        """A sample of cells, from columns with no fitted reading: a screen spans several layers."""
+        readings, is_unfitted = self.physics.observations, self.geology.active.copy()
         read = readings.cell[readings.fitted & (readings.cell >= 0)]
-        _, rows, columns = np.unravel_index(read, is_unread.shape)
-        is_unread[:, rows, columns] = False
-        cells = np.flatnonzero(is_unread)
+        _, rows, columns = np.unravel_index(read, is_unfitted.shape)
+        is_unfitted[:, rows, columns] = False
+        cells = np.flatnonzero(is_unfitted)
         return np.sort(np.random.default_rng(0).permutation(cells)[:MOST_PLACES])
 
     def _parameters(self, truth: Aquifer, members: Ensemble) -> Scores:
-        """Widths are in factors of ten where the prior is logarithmic."""
+        """Each unknown number's interval. A logarithmic prior's widths are in factors of ten."""
         unknowns = self.physics.unknowns
         scores: Scores = {}
         drawn = [one.parameters for one in members.some(MOST_MEMBERS)] if unknowns else []
@@ -153,7 +157,7 @@ class Scorer:
             }
         return scores
 
-    def _what_flow_feels(self, truth: Aquifer, members: Ensemble) -> Scores:
+    def _likeness(self, truth: Aquifer, members: Ensemble) -> Scores:
         sample = list(members.some(MEASURED_MEMBERS))
         scores: Scores = {}
         for key, measure in self._measures():
@@ -167,7 +171,7 @@ class Scorer:
         return scores
 
     def _measures(self) -> Iterator[tuple[str, Callable[[Aquifer], float]]]:
-        """Each aquifer has its own conductivities. Of a large grid, a part is measured."""
+        """The measures of docs/likeness.md, by name. Of a large grid, a part is measured."""
         grid, physics = self.inputs.grid, self.physics
         if has_facies(self.geology):
             part = fullest_box(grid.active, at_most(grid.shape, MOST_CELLS))
@@ -186,8 +190,10 @@ class Scorer:
             permeameter = Permeameter(grid.active[box], axis, sizes[::-1])
 
             def measure(aquifer: Aquifer) -> float:
-                _, along, up = physics.properties.properties(aquifer)
-                return permeameter.measure(along[box], (along if up is None else up)[box])
+                _, horizontal, vertical = physics.properties.properties(aquifer)
+                if vertical is None:
+                    vertical = horizontal
+                return permeameter.measure(horizontal[box], vertical[box])
 
             return measure
 
@@ -201,7 +207,7 @@ def has_facies(geology: Geology) -> bool:
 
 
 def _interval(values: Any) -> np.ndarray:
-    """Along the first axis, of the values that are not NaN.
+    """The ends of the 90 % interval along the first axis, of the values that are not NaN.
 
     Weibull's rule puts the k-th of n values at k / (n + 1), so that the interval holds a further
     draw nine times in ten, for any n from 19 on. NumPy's default holds it less often.

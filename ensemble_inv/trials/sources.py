@@ -34,7 +34,7 @@ class FieldSource:
     draw: Callable[[int], np.ndarray]
     """The field of a truth, from its number alone."""
     changes: dict[str, Any] = field(default_factory=dict)
-    """To the job, so that its simulator does not see the truths."""
+    """Changes to the job by dotted key, so that its simulator does not see the truths."""
     separate: float = np.inf
     """How many truths there are before they overlap."""
     most: float = np.inf
@@ -55,7 +55,7 @@ class Crops:
 
     @cached_property
     def tiles(self) -> list[tuple[int, np.ndarray]]:
-        """The image and the corner of each."""
+        """The boxes that lie side by side, shuffled: each one's image and corner."""
         steps = tuple(slice(None, None, side) for side in self.shape)
         tiles = [
             (number, place * self.shape)
@@ -72,7 +72,8 @@ class Crops:
         if number < len(self.tiles):
             image, corner = self.tiles[number]
         else:
-            rng, counts = stream(self.seed, "trial crop", number), list(map(np.sum, self.corners))
+            rng = stream(self.seed, "trial crop", number)
+            counts = [corners.sum() for corners in self.corners]
             image = int(rng.choice(len(counts), p=np.divide(counts, self.count)))
             corner = rng.choice(np.argwhere(self.corners[image]))
         return self.images[image][tuple(map(slice, corner, corner + self.shape))]
@@ -145,7 +146,9 @@ def _checked(source: GridSource, problem: Problem, geology: Geology) -> np.ndarr
         )
     if geology.codes is None:
         problem.facies.require_positive(image, label)
-    elif len(foreign := np.setdiff1d(image[~np.isnan(image)], geology.codes)):
+        return image
+    foreign = np.setdiff1d(image[~np.isnan(image)], geology.codes)
+    if len(foreign):
         raise InputError(
             f"{label} has the value {foreign[0]:g}, and the job's facies are "
             f"{', '.join(map(str, geology.codes))}. Give it those codes."
@@ -154,7 +157,10 @@ def _checked(source: GridSource, problem: Problem, geology: Geology) -> np.ndarr
 
 
 def _withheld(problem: Problem, geology: Geology, table: GeologyTable) -> FieldSource:
-    """The images are split as the simulator has them: turned, and on the grid's cells."""
+    """Truths from a part of each training image, which the simulator is then not given.
+
+    The images are split as the simulator has them: turned, and on the grid's cells.
+    """
     parts = [_split(image, problem.grid.shape) for image in geology.images]
     splits = [part for part in parts if part is not None]
     if len(splits) < len(parts):
@@ -172,8 +178,8 @@ def _withheld(problem: Problem, geology: Geology, table: GeologyTable) -> FieldS
     }
 
     def draw(number: int) -> np.ndarray:
-        images = [_image_of(problem, geology, earlier) for earlier in range(number + 1)]
-        return crops[images[-1]](images[:-1].count(images[-1]))
+        *earlier, image = [_image_of(problem, geology, truth) for truth in range(number + 1)]
+        return crops[image](earlier.count(image))  # the image's next crop that no truth has had
 
     share = splits[0][1].size / geology.images[0].size
     description = (
@@ -202,7 +208,7 @@ def _split(image: np.ndarray, shape: tuple[int, ...]) -> tuple[np.ndarray, np.nd
 
 
 def _compact(image: np.ndarray) -> np.ndarray:
-    """Every truth's run folder keeps a copy."""
+    """As bytes if that loses nothing, since every truth's run folder keeps a copy."""
     with np.errstate(invalid="ignore"):
         small = image.astype(np.uint8)
     return small if np.array_equal(small, image) else image
@@ -218,7 +224,7 @@ def _objects(problem: Problem, geology: Geology, table: GeologyTable) -> FieldSo
         other = table.model_copy(update={"training_image": sizes.model_copy(update={"seed": seed})})
         notes = list(survey.notes)
         layout = build_layouts(other, survey)[0][0]
-        survey.notes[:] = notes
+        survey.notes[:] = notes  # those on a truth's image are not the job's
         return layout
 
     def box_in(image: np.ndarray, layout: Layout) -> tuple[int, ...]:
@@ -229,7 +235,8 @@ def _objects(problem: Problem, geology: Geology, table: GeologyTable) -> FieldSo
     def draw(number: int) -> np.ndarray:
         layout = layout_of(number)
         image = layout.images[0].values
-        corners = np.argwhere(whole_corners(image, box := box_in(image, layout)))
+        box = box_in(image, layout)
+        corners = np.argwhere(whole_corners(image, box))
         corner = stream(problem.seed, "trial crop", number).choice(corners)
         indices = list(np.indices(shape, sparse=True))
         for name, positions in layout.trend.items():

@@ -41,7 +41,7 @@ def require_triable(job: Job) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Truths:
-    """Each follows from the job's seed and its own number, whatever the method."""
+    """A trial's truths. Each follows from the job's seed and its number, whatever the method."""
 
     problem: Problem
     source: FieldSource
@@ -115,27 +115,32 @@ class Truths:
 
     @cached_property
     def _unconditioned(self) -> Physics:
-        """Its Gaussian fields know nothing of the measured conductivities, and none is kriged."""
+        """The physics, with Gaussian fields that are simulated free of measured conductivities."""
         properties = self._physics.properties
         assert isinstance(properties, FaciesProperties)
         if not properties.random:
             return self._physics
-        materials = [replace(one, spread=_free(one.spread)) for one in properties.materials]
+        materials = [
+            replace(one, spread=_without_measurements(one.spread)) for one in properties.materials
+        ]
         return replace(self._physics, properties=replace(properties, materials=materials))
 
     def _measurements(self, truth: Aquifer) -> dict[str, Any]:
         """The log10 conductivity of each facies' own field, in the cells where it was measured."""
         found = {}
         for material, noise in zip(_varying(self._physics), truth.noise, strict=True):
-            free, mean = _free(material.spread), material.mean(truth.parameters)
-            if free and material.spread and len(cells := material.spread.measured_cells):
+            free = _without_measurements(material.spread)
+            assert free is not None
+            assert material.spread is not None
+            mean, cells = material.mean(truth.parameters), material.spread.measured_cells
+            if len(cells):
                 departures = free.departures(mean, truth.parameters, noise.ravel())
                 found[f"{material.key}.measurements"] = np.log10(mean) + departures[cells]
         return found
 
 
 def stored_truth(problem: Problem, physics: Physics) -> Aquifer:
-    """That of a job from `Truths.job`."""
+    """The true aquifer of a job that `Truths.job` made."""
     source = problem.job.synthetic
     assert source is not None
     parameters = physics.named(source.array("parameters"))
@@ -147,7 +152,7 @@ def _varying(physics: Physics) -> list[Material]:
     return [one for one in physics.properties.materials if one.spread is not None]
 
 
-def _free(spread: LogNormal | None) -> LogNormal | None:
+def _without_measurements(spread: LogNormal | None) -> LogNormal | None:
     if spread is None:
         return None
     variogram = spread.variogram.model_copy(update={"method": "simulation"})
