@@ -24,11 +24,13 @@ class TableFormat(Settings):
     sheet: str | None = None
     """The name of the sheet to read, in an xlsx file that has several tables."""
     decimal: Literal[".", ","] | None = None
-    """The decimal mark, where the numbers leave it open."""
+    """The file's decimal mark. It is needed if the numbers could be read either way, as 1,234
+    can."""
     date_format: str | None = None
-    """The form of dates, as in "%d/%m/%Y %H:%M", where they leave it open."""
+    """The form of the file's dates, as in "%d/%m/%Y %H:%M". It is needed if they could be read in
+    two ways."""
     encoding: str | None = None
-    """The code page of a file that is neither Unicode nor Windows-1252."""
+    """The code page of a file that is neither Unicode nor Windows-1252, such as "cp1250"."""
     missing: float | None = None
     """The value that marks an empty cell, such as -9999."""
 

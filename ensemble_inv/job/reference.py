@@ -27,11 +27,14 @@ OPENING = """\
 Generated from the code by `make reference`. [job.schema.json](job.schema.json) has the same for
 editors. Paths are relative to the job file. Every file may be given as a path, or as a table with
 further keys: see [a grid file](#a-grid-file) and [a table file](#a-table-file). A number
-that is not known may be given as [a prior](#a-prior), where its key says so.
+that is not known may be given as [a prior](#a-prior), where its key says so. In Python, an array
+may stand for a grid file, and a data frame for a table file.
 [Terms](terms.md) explains the words.
 
 *Length* and *time* are your own units, the same throughout the job: with metres and days,
-length/time is m/d. A key with no unit is a count, a share, a factor or no number.
+length/time is m/d. *Mass* is in any unit, which concentrations then share. *Misfit* is a sum of
+squared residuals, each divided by its sigma. A key with no unit is a count, a share, a factor or
+no number.
 """
 _USED_THROUGHOUT: dict[type[Settings], str] = {
     Prior: "A prior",
@@ -76,24 +79,46 @@ def schema_text() -> str:
 
 
 def reference_text() -> str:
-    shared = [_section(title, model) for model, title in _USED_THROUGHOUT.items()]
-    return "\n".join([OPENING, *_sections(Job, "", "Top level"), *shared])
+    # A table may come in several forms, as an image does, or belong to several methods.
+    forms: dict[str, dict[type[Settings], str]] = {}
+    for title, model, path in _tables(Job, "", "Top level"):
+        forms.setdefault(title, {})[model] = path
+    for model, title in _USED_THROUGHOUT.items():
+        forms[title] = {model: ""}
+    sections = [
+        f"## {title}\n\n" + "\n".join(_keys_text(model, path) for model, path in own.items())
+        for title, own in forms.items()
+    ]
+    return "\n".join([OPENING, *sections])
 
 
-def _sections(model: type[Settings], path: str, title: str) -> Iterator[str]:
-    yield _section(title, model)
+def _tables(
+    model: type[Settings], path: str, title: str
+) -> Iterator[tuple[str, type[Settings], str]]:
+    """The title, model and dotted key of this table, and of each table within it."""
+    yield title, model, path
     for name, field in _own_fields(model).items():
+        key = _dotted(path, name)
         for inner in dict.fromkeys(_models(field.annotation)):
             if _has_own_section(inner, path):
-                tag = inner.model_fields.get("name")
-                label = (
-                    f' with name = "{get_args(tag.annotation)[0]}"'
-                    if tag and _is_choice(tag.annotation)
-                    else ""
-                )
-                key = f"{path}.{name}".lstrip(".")
-                brackets = f"[[{key}]]" if get_origin(field.annotation) is list else f"[{key}]"
-                yield from _sections(inner, key, f"`{brackets}`{label}")
+                yield from _tables(inner, key, _brackets(key, field) + _with_name(inner))
+
+
+def _dotted(path: str, name: str) -> str:
+    return f"{path}.{name}" if path else name
+
+
+def _brackets(key: str, field: FieldInfo) -> str:
+    """The line that opens a table in a job file."""
+    return f"`[[{key}]]`" if get_origin(field.annotation) is list else f"`[{key}]`"
+
+
+def _with_name(model: type[Settings]) -> str:
+    """The end of the title of a table that is chosen by its `name`, as a method is."""
+    name = model.model_fields.get("name")
+    if name is None or not _is_choice(name.annotation):
+        return ""
+    return f' with name = "{get_args(name.annotation)[0]}"'
 
 
 def _has_own_section(model: type[Settings], parent: str) -> bool:
@@ -106,31 +131,34 @@ def _has_own_section(model: type[Settings], parent: str) -> bool:
 
 
 def _own_fields(model: type[Settings]) -> dict[str, FieldInfo]:
-    """Without the keys that every file of its kind takes."""
+    """A table's keys, without those that every file of its kind takes."""
     base = next((kind for kind in (GridSource, TableSource) if kind in model.__mro__[1:]), None)
     return {
-        n: f
-        for n, f in model.model_fields.items()
-        if base is None or n == "file" or n not in base.model_fields
+        name: field
+        for name, field in model.model_fields.items()
+        if base is None or name == "file" or name not in base.model_fields
     }
 
 
-def _section(title: str, model: type[Settings]) -> str:
+def _keys_text(model: type[Settings], path: str) -> str:
+    """What a table is for, and a row for each of its keys."""
     rows = [
-        _row(name, field, _docstrings(model).get(name))
+        _row(path, name, field, _docstrings(model).get(name))
         for name, field in _own_fields(model).items()
         if not (name == "name" and _is_choice(field.annotation))  # that is in the title
     ]
     about = "" if model is Job else _on_one_line(inspect.getdoc(model)) + "\n\n"
     head = "| Key | Default | Unit | Meaning |\n|---|---|---|---|\n"
-    return f"## {title}\n\n{about}{head}{''.join(rows)}"
+    return f"{about}{head}{''.join(rows)}"
 
 
-def _row(name: str, field: FieldInfo, docstring: str | None) -> str:
+def _row(path: str, name: str, field: FieldInfo, docstring: str | None) -> str:
     """A key's docstring may end with its unit, as in 'Unit: length/time.'"""
     meaning, _, unit = _on_one_line(docstring).partition(" Unit: ")
-    if not meaning:
-        meaning = f"{_summary(_models(field.annotation))} Its keys are below.".strip()
+    if not meaning:  # the key holds a table
+        key = _dotted(path, name)
+        link = f"[{_brackets(key, field)}](#{key.replace('.', '')})"
+        meaning = f"{_summary(_models(field.annotation))} Its keys are under {link}.".strip()
     if choices := [f"`{json.dumps(word)}`" for word in _choices(field.annotation)]:
         meaning += f" One of {', '.join(choices)}."
     return f"| `{name}` | {_default(field)} | {unit.removesuffix('.')} | {meaning} |\n"

@@ -2,9 +2,7 @@
 
 from ensemble_inv.core.priors import Positive, Share
 from ensemble_inv.core.settings import Settings
-from ensemble_inv.flow.properties import (
-    Variogram,
-)
+from ensemble_inv.flow.properties import Variogram
 from ensemble_inv.job.tables.sources import TableSource
 
 
@@ -23,7 +21,7 @@ class FaciesTable(Settings):
     """The vertical hydraulic conductivity: a number or a prior. By default the horizontal one, or
     as flow.model's anisotropy has it. Unit: length/time."""
     porosity: Share | None = None
-    """The share of its volume through which water moves: a number or a prior. By default
+    """The share of this facies' volume through which water moves: a number or a prior. By default
     flow.porosity."""
     variogram: Variogram | None = None
     measurements: TableSource | None = None

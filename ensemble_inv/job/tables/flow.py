@@ -30,7 +30,7 @@ class FlowTable(FlowSettings):
     drain: list[DrainTable] = Field(default_factory=list)
     specific_yield: Share | GridSource | None = None  # type: ignore[assignment]
     """The depth of water that is released as the water table falls by 1: a number, a prior or a
-    map. Transient periods with a water table need it."""
+    grid file. Transient periods with a water table need it."""
     recharge: ByPeriod | GridSource | None = None
     """The water that enters the top active cells: a number, a prior or a grid file, or a list with
     one for each period. Unit: length/time."""
@@ -51,9 +51,11 @@ class FlowTable(FlowSettings):
     model: ModelSource | None = None
     """The folder of an existing MODFLOW 6 simulation. It replaces [grid] and the set-up here."""
     multiplier: list[Multiplier] = Field(default_factory=list)
-    """Factors on the rates, conductances or arrays of the model's packages."""
+    """Factors on the rates, conductances or arrays of the packages of flow.model."""
     dry_wells: Literal["fail", "allow"] | None = None
-    """Whether a field may dry a pumping well of the model. In an inversion, by default, not."""
+    """Whether a flow run counts as failed if a pumping well of flow.model falls dry in it. By
+    default it does in an inversion, unless the well is dry with the model's own conductivity
+    too."""
     function: FunctionSource | None = None
     """Your own forward model, as "file.py:name". It replaces the set-up here."""
     parameters: dict[Annotated[str, Field(pattern=r"^[\w-]+$")], Real] = Field(default_factory=dict)

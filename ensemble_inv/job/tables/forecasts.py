@@ -84,17 +84,19 @@ class _Asked(Settings):
     """For a head or a drawdown, a screen's elevations as [bottom, top], in place of `z`. Unit:
     length."""
     interpolate: bool = False
-    """Read a head or a drawdown between cell centres."""
+    """Whether a head or a drawdown is interpolated between the cell centres around its place."""
     times: Annotated[list[NonNegativeFloat], Field(min_length=1)] | None = None
-    """Travel times for a capture zone, and times since `start` for a breakthrough. Otherwise the
-    model's times; by default its end. Unit: time."""
+    """The times to answer for: travel times for a capture zone, times since `start` for a
+    breakthrough, and else the model's times, by default its end. Unit: time."""
     start: NonNegativeFloat | None = None
     """The model's time at which particles set out. By default 0; for a capture zone, when its well
     first pumps. Unit: time."""
     above: float | None = None
-    """A limit, for the chance that the forecast is higher. Unit: that of the forecast."""
+    """A limit: the answer then gives the chance that the forecast is higher. Unit: that of the
+    forecast."""
     below: float | None = None
-    """A limit, for the chance that the forecast is lower. Unit: that of the forecast."""
+    """A limit: the answer then gives the chance that the forecast is lower. Unit: that of the
+    forecast."""
     share: float = Field(0.01, gt=0, le=1)
     """An arrival is the time by which this share of the release has come."""
     mass_rate: PositiveFloat | None = None
@@ -167,7 +169,8 @@ class ScenarioWell(Well):
 
 
 class ScenarioTable(Settings):
-    """Other stresses for the same members. Every forecast is made for it too."""
+    """Other pumping, recharge or periods for the same members. Every forecast is made for each
+    scenario too."""
 
     name: Name
     """What the answers call this scenario."""
@@ -180,8 +183,8 @@ class ScenarioTable(Settings):
     period: Annotated[list[Period], Field(min_length=1)] | None = None
     """Stress periods in place of the model's, with the keys of [[flow.period]]."""
     flow: dict[str, Numbers] = Field(default_factory=dict)
-    """Other numbers of [flow], by their dotted keys in quotes, as in
-    `{ specific_storage = 1e-4, "fixed_head.0.head" = 11.5 }`."""
+    """New values for other numbers of [flow], each in its own unit, by their dotted keys in quotes,
+    as in `{ specific_storage = 1e-4, "fixed_head.0.head" = 11.5 }`."""
 
     @model_validator(mode="after")
     def _changes_something(self) -> Self:

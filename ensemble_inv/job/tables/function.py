@@ -15,7 +15,7 @@ class FunctionSource(Source):
     """A function in a Python file, written "file.py:name". In code, any callable will do."""
 
     name: str | None = None
-    """The function's name. Only this one file is copied to the run folder."""
+    """The name of the function in `file`. No other file is copied to the run folder."""
 
     @model_validator(mode="before")
     @classmethod

@@ -36,8 +36,8 @@ class ImageSource(GridSource):
     """Among several images, the relative chance that a member follows this one."""
     cell_size: PositiveFloat | ByAxis | Literal["file", "grid"] | None = None
     """The size of the image's cells, from which it is resampled to the grid's: one number for every
-    axis, [x, y] or [x, y, z]. A word takes the size that the file states, or the grid's. Unit:
-    length."""
+    axis, [x, y] or [x, y, z]. "file" takes the size that the file states, and "grid" the grid's.
+    Unit: length."""
 
     def read_with_cell_size(self) -> tuple[np.ndarray, dict[str, float]]:
         """As `read`, and the cells' size along each axis for which the file states one."""
@@ -136,14 +136,14 @@ class ZoneTable(Settings):
     """The one facies code that fills the zone, in place of an image, as for an aquitard or
     bedrock."""
     rotation: Rotation | None = None
-    """How far this zone's image is turned anticlockwise: a number or a map. By default
+    """How far this zone's image is turned anticlockwise: a number or a grid file. By default
     geology.rotation. Unit: degrees."""
     scale: Scale | None = None
-    """The factors by which this zone's image is stretched: numbers or maps. By default
+    """The factors by which this zone's image is stretched: numbers or grid files. By default
     geology.scale."""
     trend: TrendAxes | None = None
-    """The axes along which this zone follows its image from end to end. By default
-    geology.trend."""
+    """The axes along which each part of this zone takes its patterns from the same part of its
+    image. By default geology.trend."""
 
     @field_validator("x", "y", "z")
     @classmethod
@@ -266,8 +266,9 @@ class GeologyTable(Settings):
     """The factor by which the images are stretched before they are turned: one for all axes, [x, y]
     or [x, y, z]. Each may be a grid file."""
     trend: TrendAxes | None = None
-    """The axes along which the grid follows the image from end to end. By default z for layers
-    that do not repeat, and else none."""
+    """The axes along which each part of the grid takes its patterns from the same part of the
+    image: with "z", its top from the image's top. By default z for layers that do not repeat, and
+    else none."""
     zone_map: GridSource | None = None
     """A grid file with the `number` of a zone in each cell. A file of one layer holds for all
     layers."""

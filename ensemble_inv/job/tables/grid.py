@@ -9,7 +9,11 @@ from ensemble_inv.job.tables.sources import GridSource
 
 
 class GridTable(Settings):
-    """The cells. A flow.model brings its own; with DISV, these are those of the geology beneath."""
+    """The number, sizes and place of the cells.
+
+    A flow.model brings its own grid. If that is DISV, this table gives the regular cells on which
+    the geology is drawn.
+    """
 
     nx: PositiveInt
     """The number of columns, from west to east."""

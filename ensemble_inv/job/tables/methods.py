@@ -15,7 +15,8 @@ from ensemble_inv.methods.verdict.comparing import ENOUGH
 
 
 class UntilTable(Settings):
-    """Add islands or chains until the result is [good enough](verdict.md)."""
+    """Add islands to `population`, or chains to `bmw`, until the result is [good
+    enough](verdict.md)."""
 
     minutes: float = Field(gt=0, allow_inf_nan=False)
     """The time allowed for the whole run, with every resumption. Work that would not fit is not
@@ -116,13 +117,14 @@ class ComparisonTable(MethodTable):
     """The uniform transmissivity that the updates start from. By default the geometric mean of
     `bounds`. Unit: length²/time."""
     bounds: Annotated[list[PositiveFloat], Field(min_length=2, max_length=2)] | None = None
-    """The [least, most] transmissivity that a cell may take. By default those of the facies. Unit:
-    length²/time."""
+    """The [least, most] transmissivity that a cell may take. By default the range of the facies'
+    conductivities, times the layer's thickness. Unit: length²/time."""
     damping: float = Field(1.0, gt=0, le=1)
     """Each update multiplies transmissivity by (the model's gradient / the map's) ** damping. Below
     1, steps are shorter."""
     weak_gradient: float = Field(0.02, ge=0, le=10)
-    """The share of the map's median head gradient under which the update fades out."""
+    """Where the head map's gradient is under this share of its median, the update of transmissivity
+    fades out."""
     margin: int | None = Field(None, ge=0)
     """The width of the grid's rim that the summary's 'inner' figures leave out. By default a
     quarter of the grid. Unit: cells."""

@@ -35,7 +35,8 @@ class HoldOut(Settings):
 
 
 class ObservationTable(TableSource):
-    """Readings of one kind: name, x, y, z, time, value and sigma, as far as they apply."""
+    """A table of readings of one kind, with the columns name, x, y, z, time, value and sigma, as
+    far as they apply."""
 
     kind: Literal[
         "head", "drawdown", "head_difference", "flow", "travel_time", "concentration", "other"
@@ -45,25 +46,27 @@ class ObservationTable(TableSource):
     weight: PositiveFloat = 1.0
     """The factor on this table's part of the misfit. A column 'weight' multiplies it."""
     sigma: Positive | None = None
-    """The standard error of rows that give none: a number or a prior, in the model's units. By
-    default 1. Unit: that of the readings."""
+    """The standard error of rows that give none: a number or a prior. By default 1. Unit: that of
+    the readings in the model."""
     shared_sigma: Positive | None = None
     """A further standard error, common to all readings of one well in one test: a number or a
-    prior. Unit: that of the readings."""
+    prior. Unit: that of the readings in the model."""
     correlation_time: Positive | None = None
     """The time over which the correlation of a well's errors falls by a factor e: a number or a
     prior. Unit: time."""
     jitter: Positive | None = None
     """With correlation_time, a further standard error that is new in every row, as a logger's noise
-    is. Unit: that of the readings."""
+    is: a number or a prior. Unit: that of the readings in the model."""
     interpolate: bool = False
-    """Read between the cell centres around each well, in place of its cell's value."""
+    """Whether a reading is interpolated between the cell centres around its well, in place of
+    taking its cell's value."""
     hold_out: bool | HoldOut = False
     """Readings to simulate and score, but not to fit: true for all, or a table that picks some."""
     test: str | None = None
-    """The [[flow.test]] of rows that name none."""
+    """The name of the [[flow.test]] that a row belongs to, if it names none itself."""
     name: str | None = None
-    """The well of rows that name none, as in one logger's file."""
+    """The name of the well that a row belongs to, if it names none itself, as in one logger's
+    file."""
     target: str | None = None
     """The boundary of a flow, or the well or boundary of a travel time, for rows that give none."""
     reference: str | None = None

@@ -22,7 +22,7 @@ class Source(Settings):
     """Something that the run folder keeps a copy of. A bare path stands for ``{file = path}``."""
 
     file: Annotated[Any, WithJsonSchema({"type": "string"})]
-    """The path, relative to the job file. In Python, a grid or table may be given directly."""
+    """The path, relative to the job file."""
 
     @model_validator(mode="before")
     @classmethod
@@ -59,9 +59,11 @@ class GridSource(Source):
     variable: str | None = None
     """The name of the variable to take, if the file holds several."""
     missing: float | None = None
-    """The value that marks a missing cell."""
+    """The number that marks a missing cell in the file. By default the usual marks, such as
+    -9999."""
     bands: Bands | None = None
-    """What the bands of a TIFF are: layers, in one of the two orders, or colours."""
+    """What the bands of a TIFF are: layers from the bottom up or from the top down, or the colours
+    of a picture."""
     realization: PositiveInt | None = None
     """Which realization of a GSLIB file to take, counted from 1."""
 

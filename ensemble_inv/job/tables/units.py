@@ -11,7 +11,7 @@ TimeUnit = Literal["seconds", "minutes", "hours", "days", "years"]
 
 
 class UnitsTable(Settings):
-    """What the job's own numbers are in. A table that names other units is converted to these."""
+    """The units of the job's own numbers. A table that names other units is converted to these."""
 
     length: Literal["meters", "feet", "centimeters"] | None = None
     """The unit of every length in the job. By default MODFLOW's LENGTH_UNITS, or else as the
