@@ -53,7 +53,8 @@ class Grid:
         self.shape = (nz, ny, nx)
         self.size = nz * ny * nx
         self.dx, self.dy, self.dz = _sizes(dx, nx, "x"), _sizes(dy, ny, "y"), _sizes(dz, nz, "z")
-        self.origin = (float(origin[0]), float(origin[1]), float((*origin, 0.0)[2]))
+        base = origin[2] if len(origin) > 2 else 0.0
+        self.origin = (float(origin[0]), float(origin[1]), float(base))
         self.rotation = float(rotation)
         self.surfaces = surfaces
         self.active = np.ones(self.shape, dtype=bool)
@@ -86,14 +87,19 @@ class Grid:
         return (edges[:-1] + edges[1:]) / 2
 
     def to_world(self, x: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-        """Map coordinates of points given along the grid's own axes."""
+        """The map's x and y of points that are given along the grid's own axes.
+
+        Both frames are in your unit of length, and agree at the origin. They differ only on a
+        rotated grid.
+        """
         return self._turn(x, y, self.rotation)
 
     def to_local(self, x: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-        """The inverse of `to_world`."""
+        """The x and y along the grid's own axes of points on the map: the inverse of `to_world`."""
         return self._turn(x, y, -self.rotation)
 
     def _turn(self, x: ArrayLike, y: ArrayLike, degrees: float) -> tuple[np.ndarray, np.ndarray]:
+        """Points turned anticlockwise about the origin."""
         east, north = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
         if degrees == 0:
             return east, north
@@ -102,7 +108,21 @@ class Grid:
         return turned.real, turned.imag
 
     def find(self, x: ArrayLike, y: ArrayLike, z: ArrayLike = np.nan) -> np.ndarray:
-        """Flat indices of the cells that hold the points; -1 outside. One layer ignores z."""
+        """The cells that hold some points.
+
+        Parameters
+        ----------
+        x, y
+            Map coordinates, in your unit of length.
+        z
+            Elevations, in the same unit. A grid of one layer ignores them.
+
+        Returns
+        -------
+        numpy.ndarray
+            For each point, its cell's index in a flattened ``(z, y, x)`` array; -1 outside the
+            grid. A point on an edge belongs to the cell with the higher index.
+        """
         along_x, along_y, height = np.broadcast_arrays(
             *np.atleast_1d(*self.to_local(x, y), np.asarray(z, dtype=float))
         )
@@ -118,7 +138,7 @@ class Grid:
         return np.where(inside, (layer * self.shape[1] + row) * self.shape[2] + column, -1)
 
     def _column_and_row(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Of points given along the grid's own axes; -1 outside."""
+        """The column and row of points that are given along the grid's own axes; -1 outside."""
         return _interval(self.edges("x"), x), _interval(self.edges("y"), y)
 
     def locate(
@@ -130,7 +150,22 @@ class Grid:
         describe: Callable[[int], str] = "Point {}".format,
         must_be_active: bool = True,
     ) -> np.ndarray:
-        """Like `find`, but a misplaced point is an error that opens with ``describe(index)``."""
+        """Like `find`, but a misplaced point raises an `InputError`.
+
+        Parameters
+        ----------
+        x, y, z
+            Map coordinates and elevations, in your unit of length.
+        describe
+            Given a point's index, the words that open the error about it.
+        must_be_active
+            Whether a point in an inactive cell is misplaced, as one outside the grid is.
+
+        Returns
+        -------
+        numpy.ndarray
+            For each point, its cell's index in a flattened ``(z, y, x)`` array.
+        """
         x, y, z = np.broadcast_arrays(*np.atleast_1d(*(np.asarray(v, float) for v in (x, y, z))))
         cells = self.find(x, y, z)
         misplaced = (cells < 0) | (must_be_active & ~self.active.ravel()[cells])
@@ -152,14 +187,15 @@ class Grid:
     def locate_columns(
         self, x: ArrayLike, y: ArrayLike, describe: Callable[[int], str]
     ) -> np.ndarray:
-        """Like `locate`, in plan: flat indices into one layer."""
+        """Like `locate`, in plan: ``row * nx + column`` for each point."""
         return self._plan().locate(x, y, describe=describe)
 
     def find_columns(self, x: ArrayLike, y: ArrayLike) -> np.ndarray:
-        """Like `find`, in plan."""
+        """Like `find`, in plan: ``row * nx + column`` for each point, and -1 outside."""
         return self._plan().find(x, y)
 
     def _plan(self) -> "Grid":
+        """This grid as one layer, which is active where any layer is."""
         plan = copy.copy(self)
         plan.active, plan.surfaces = np.asarray(self.active.any(axis=0))[None], None
         plan.shape, plan.size, plan.dz = (1, *self.shape[1:]), plan.active.size, self.dz[:1]
@@ -224,7 +260,7 @@ def _sizes(given: ArrayLike, count: int, axis: str) -> np.ndarray:
 
 
 def _interval(edges: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """A cell holds its lower edge, and the last cell its upper edge too."""
+    """The cell that holds each value, or -1. A cell has its lower edge, and the last one both."""
     # 0.3 typed by a user is the edge that arithmetic puts at 0.30000000000000004.
     slack = 4 * np.spacing(np.abs(edges).max())
     index = np.minimum(np.searchsorted(edges, values + slack, side="right") - 1, len(edges) - 2)

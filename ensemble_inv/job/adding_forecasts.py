@@ -10,8 +10,10 @@ from ensemble_inv.job.text.reading import Origin, read_tables
 
 
 class Addition(NamedTuple):
+    """What a file of forecasts changes in a run."""
+
     changes: dict[str, Any]
-    """As `extend` takes them."""
+    """New values by dotted key, as `extend` takes them."""
     notes: list[str]
     origin: Origin
 
@@ -44,7 +46,10 @@ def read_forecasts(path: Path, overrides: dict[str, Any], stored: Tables) -> Add
 
 
 def _take_porosities(tables: Tables, stored: Tables, folder: Path) -> dict[str, Any]:
-    """They are taken out of `tables`. A facies is known by its code, or else by its name."""
+    """Move the porosities out of `tables`, as changes to the `stored` job.
+
+    A facies is known by its code, or else by its name.
+    """
     changes: dict[str, Any] = {}
     flow, facies = tables.get("flow"), tables.get("facies", [])
     if isinstance(flow, dict) and "porosity" in flow:
@@ -60,7 +65,8 @@ def _take_porosities(tables: Tables, stored: Tables, folder: Path) -> dict[str, 
             continue
         tag = "code" if "code" in table else "name"
         known = [one.get(tag) for one in stored.get("facies", [])]
-        if (own := table.pop(tag, None)) is None or own not in known:
+        own = table.pop(tag, None)
+        if own is None or own not in known:
             listed = ", ".join(str(one["code"]) for one in stored.get("facies", [])) or "none"
             raise InputError(
                 f"facies.{number}: the run has no such facies. Give one of its codes: {listed}."

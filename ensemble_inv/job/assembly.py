@@ -77,13 +77,14 @@ class Problem(Inputs):
     forecasting: Forecasting | None = None
 
     def stages(self, results: Results) -> Iterator[Stage]:
-        """The method's, and then those of any forecasts."""
+        """The method's stages, and then those of any forecasts."""
         if self.forecasting is None:
             return self.method.stages(results)
         return self.forecasting.after(self.method, results)
 
 
 def assemble(job: Job) -> Problem:
+    """Read a job's files, and build its geology, flow model, method and forecasts from them."""
     job, survey, inherited = survey_job(job)
     grid, name = survey.grid, job.method.name
     facies = Facies(job.facies, job.flow, survey, job.synthetic)
@@ -104,7 +105,7 @@ def assemble(job: Job) -> Problem:
     job, settled = _settle(job, readings, survey.notes)
     model = _forward_model(job, facies, readings)
     if model is None and name == "prior" and geology is not None:
-        model = _unread_model(job, facies, geology, readings)
+        model = _model_without_readings(job, facies, geology, readings)
     inputs = Inputs(
         seed=job.seed,
         grid=grid,
@@ -138,7 +139,10 @@ def assemble(job: Job) -> Problem:
 
 
 def survey_job(job: Job) -> tuple[Job, Survey, dict[str, int]]:
-    """The job with what it takes over from an earlier run, its places, and `Inputs.inherited`."""
+    """The job with the priors that it takes over from an earlier run, and its grid and places.
+
+    The third result is `Inputs.inherited`.
+    """
     survey = _survey(job, build_grid(job.grid, job.flow))
     inherited: dict[str, int] = {}
     if isinstance(job.method, ForwardTable) and job.method.run is not None:
@@ -173,6 +177,7 @@ def _geology(job: Job, facies: Facies, readings: Observations, unknowns: list[Un
 def _of_truth(
     source: SyntheticSource, readings: Observations, geology: Geology | None
 ) -> tuple[Observations, Geology | None]:
+    """The readings and boreholes, with the values of a trial's truth in place of the measured."""
     readings = replace(readings, value=source.array("readings", len(readings)))
     if geology is None:
         return readings, None
@@ -187,6 +192,7 @@ def _needs_flow(job: Job) -> bool:
 
 
 def _settle(job: Job, readings: Observations, notes: list[str]) -> tuple[Job, dict[str, Settled]]:
+    """Choose the solver and the rule for dry wells of a MODFLOW model, where the job does not."""
     if job.flow is None or job.flow.model is None or not (_needs_flow(job) or job.forecast):
         return job, {}
     conductivities = [typical(one.conductivity) for one in job.facies if one.conductivity]
@@ -206,12 +212,13 @@ def _forward_model(job: Job, facies: Facies, readings: Observations) -> ForwardM
     return build_forward_model(job.flow, facies.survey, readings, facies.porosity())
 
 
-def _unread_model(
+def _model_without_readings(
     job: Job, facies: Facies, geology: Geology, readings: Observations
 ) -> ForwardModel | None:
     """A prior with no readings needs no flow, so a [flow] that cannot be solved is no error."""
     flow, notes = job.flow, facies.survey.notes
-    if flow is None or flow.model_fields_set <= {"field"} or job.forecast:  # those solve it
+    # Forecasts solve the flow themselves.
+    if flow is None or flow.model_fields_set <= {"field"} or job.forecast:
         return None
     if flow.function or flow.model or flow.solver == "modflow6":  # slow, and nothing would be kept
         notes.append("[flow] is not solved, as there are no readings and no output.heads.")

@@ -23,8 +23,8 @@ def check_job(job: Job) -> Problem:
     try:
         problem = assemble(job)
         if problem.forward_model is not None and job.flow and job.flow.function:
-            job.flow.function.load()  # workers leave that to the function's own process
-        if job.crs is not None:  # nor do they need this
+            job.flow.function.load()  # to show its faults now, before a worker's process loads it
+        if job.crs is not None:  # checked here, since workers have no use for it
             crs = projected_crs(job.crs, problem.units.length)
             if note := misplacement(crs, *problem.grid.origin[:2]):
                 problem.notes.append(note)

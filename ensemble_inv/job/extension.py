@@ -16,16 +16,16 @@ from ensemble_inv.job.text.keys import as_tables
 def require_extension(old: Job, new: Job) -> None:
     """Refuse a change after which the stored work would belong to another job."""
     allowed = sorted(f"method.{key}" for key in old.method.extendable)
-    readings = old.method.takes_new_readings
+    takes_readings = old.method.takes_new_readings
     for key, before, after in _differences(as_tables(old), as_tables(new)):
-        if key.startswith("engine") or (readings and key.startswith("observations")):
+        if key.startswith("engine") or (takes_readings and key.startswith("observations")):
             continue
         if key.split(".")[0] in ("forecast", "scenario") or _is_porosity(key):
             continue
-        if readings and _only_adds_periods(key, before, after):
+        if takes_readings and _only_adds_periods(key, before, after):
             continue
         if not any(f"{key}.".startswith(f"{name}.") for name in allowed):
-            others = ["the readings", "the forecasts"] if readings else ["the forecasts"]
+            others = ["the readings", "the forecasts"] if takes_readings else ["the forecasts"]
             choices = ", ".join([*allowed, *others, "[engine]"])
             raise InputError(
                 f"{key} cannot change in a run that has begun. For method '{old.method.name}' "
@@ -70,6 +70,7 @@ def _only_adds_periods(key: str, before: Any, after: Any) -> bool:
 
 
 def _differences(old: Any, new: Any, key: str = "") -> list[tuple[str, Any, Any]]:
+    """Each dotted key at which two sets of tables differ, with its old and its new value."""
     if isinstance(old, dict) and isinstance(new, dict):
         pairs = [(name, old.get(name), new.get(name)) for name in old | new]
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):

@@ -51,6 +51,7 @@ def _counterpart(
 def _belongs_to_aquifer(identity: list[str], given: Any) -> bool:
     if identity[0] == "facies":
         return True
+    # A multiplier is known as "rch" if it scales a stress, and as "npf k" if it scales an array.
     is_array = identity[1] == "multiplier" and " " in identity[2]
     return given is not None and (is_array or identity[1] in ("specific_storage", "porosity"))
 

@@ -102,6 +102,11 @@ class Job(Settings):
             The TOML file. The paths in it are relative to it.
         overrides
             New values by dotted key, such as ``{"method.chains": 8}``. None removes a key.
+
+        Returns
+        -------
+        Job
+            Its keys are checked. The files that it names exist, and are read when it runs.
         """
         return job_from_tables(*read_tables(Path(path)), overrides)
 
@@ -112,6 +117,11 @@ class Job(Settings):
         ----------
         overrides
             New values by dotted key, such as ``{"method.chains": 8}``. None removes a key.
+
+        Returns
+        -------
+        Job
+            The copy. This job stays as it is.
         """
         return job_from_tables(as_tables(self), self._origin, overrides)
 

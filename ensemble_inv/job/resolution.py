@@ -28,7 +28,8 @@ def note_cell_errors(problem: Problem) -> None:
     flow, readings = problem.job.flow, problem.observations
     if flow is None or not isinstance(problem.forward_model, HeadModel):
         return
-    if not len(rows := _off_centre(problem)):
+    rows = _off_centre(problem)
+    if not len(rows):
         return
     own = readings.take(rows)
     both = Observations.join([own, _at_points(own)])

@@ -22,10 +22,11 @@ class StoredUnknown(NamedTuple):
     """An unknown number of an earlier run."""
 
     identity: list[str]
+    """Its key, as `naming.identity_of` gives it."""
     label: str
     prior: dict[str, list[float]]
     occurrence: int
-    """Among the keys of that identity, counted from 0."""
+    """Which of the keys with that identity it is, counted from 0."""
 
 
 class RunSource(Source):
@@ -36,7 +37,10 @@ class RunSource(Source):
     result."""
 
     def columns(self) -> Mapping[str, Any]:
-        """Arrays with members first, read on demand."""
+        """The members' arrays by name, with members along the first axis. They are read on demand.
+
+        `file` is a run folder, or else the copy that `save` made of one, which has no manifest.
+        """
         if not (self.file / MANIFEST).exists() and (saved := sorted(self.file.glob("*.npy"))):
             return {path.stem: np.load(path, mmap_mode="r", allow_pickle=False) for path in saved}
         folder = RunFolder.open(self.file)
@@ -46,7 +50,7 @@ class RunSource(Source):
         return {name: dataset[name].variable for name in _COPIED if name in dataset}
 
     def unknowns(self) -> list[StoredUnknown]:
-        """In the order of the column `parameters`."""
+        """The run's unknown numbers, in the order of the column `parameters`."""
         if not (self.file / MANIFEST).exists():
             saved = self.file / _UNKNOWNS
             listed = json.loads(saved.read_text("utf-8")) if saved.exists() else []

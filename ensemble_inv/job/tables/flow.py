@@ -72,9 +72,8 @@ class FlowTable(FlowSettings):
     def _beside_the_job(cls, given: str | None, info: ValidationInfo) -> str | None:
         if given is None or Path(given).name == given:
             return given
-        return str(
-            ((info.context or {}).get("folder", Path()) / Path(given).expanduser()).absolute()
-        )
+        folder = (info.context or {}).get("folder", Path())
+        return str((folder / Path(given).expanduser()).absolute())
 
     @field_validator("test")
     @classmethod
@@ -101,7 +100,7 @@ class FlowTable(FlowSettings):
         if self.dry_wells and self.model is None:
             raise ValueError("dry_wells is about the wells of a MODFLOW 6 model. Remove it")
         if self.function is not None:
-            idle, reason = own | given & {"model", "solver", "program"}, "with function"
+            idle, reason = own | (given & {"model", "solver", "program"}), "with function"
         elif self.model is not None:
             idle, reason = own - {"porosity"}, "with model"
         elif self.solver != "modflow6":

@@ -28,6 +28,7 @@ _KEYS = {
     "arrival": {"share", *_PLUME},
     "breakthrough": {"times", "mass_rate", "duration", *_PLUME},
 }
+"""The keys that each kind of forecast takes."""
 _NEEDED = {
     "capture_zone": ("well", "times"),
     "flow": ("boundary",),
@@ -134,7 +135,7 @@ class ForecastTable(Dispersion, _Asked):
             raise ValueError(f"kind '{self.kind}' does not use {' or '.join(idle)}. Remove it")
         if missing := [name for name in _NEEDED.get(self.kind, ()) if name not in given]:
             raise ValueError(f"kind '{self.kind}' needs {' and '.join(missing)}. Add it")
-        if given >= _LIMIT:
+        if "above" in given and "below" in given:
             raise ValueError("give either above or below. For both, add a second [[forecast]]")
         if "duration" in given and "mass_rate" not in given:
             raise ValueError("duration is that of a source with a mass_rate. Add mass_rate")

@@ -220,10 +220,9 @@ class SecondaryTable(Settings):
 
 def _simulator_kind(given: Any) -> str:
     if isinstance(given, dict):
-        is_sampling = (
-            given.keys() - MultigridSettings.model_fields.keys()
-            & DirectSamplingSettings.model_fields.keys()
-        )
+        # A table with no name is direct sampling's if it has a key that only that takes.
+        others = given.keys() - MultigridSettings.model_fields.keys()
+        is_sampling = bool(others & DirectSamplingSettings.model_fields.keys())
         return str(given.get("name", "direct_sampling" if is_sampling else "multigrid"))
     return "object" if isinstance(given, Simulator) else str(getattr(given, "name", given))
 

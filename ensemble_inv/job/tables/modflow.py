@@ -32,11 +32,11 @@ class ModelSource(Source):
                 return False
             return path.name.startswith(".") or not path.exists() or (path / MANIFEST).exists()
 
-        def not_the_models(parent: str, names: list[str]) -> list[str]:
+        def foreign_names(parent: str, names: list[str]) -> list[str]:
             return [name for name in names if is_foreign(Path(parent, name))]
 
         target = folder / "model"
-        shutil.copytree(self.folder, target, ignore=not_the_models, copy_function=shutil.copyfile)
+        shutil.copytree(self.folder, target, ignore=foreign_names, copy_function=shutil.copyfile)
         for path in (target, *target.rglob("*")):
             if path.is_dir():
                 path.chmod(0o755)  # a read-only original must not make a run that cannot be deleted

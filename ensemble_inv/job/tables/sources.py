@@ -101,6 +101,7 @@ class GridSource(Source):
         return read_grid_file(path, request)
 
     def _reads_alike(self, copy: Path) -> bool:
+        """Whether a copy of the file, with no files beside it, gives the same values and notes."""
         try:
             ours, theirs = self._read_file(self.file), self._read_file(copy)
         except InputError:

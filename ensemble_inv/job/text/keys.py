@@ -26,6 +26,7 @@ def as_tables(value: Any) -> Any:
 
 
 def _is_tag(name: str, field: Any) -> bool:
+    """Whether this is the `name` that says which kind of table it is in, as a method's does."""
     return name == "name" and get_origin(field.annotation) is Literal
 
 
@@ -52,6 +53,10 @@ def assign(tables: Tables, key: str, value: Any) -> None:
 
 
 def _step(holder: Any, part: str, key: str) -> tuple[Any, Any]:
+    """The dict or list that holds one part of a key, and the part's place in it.
+
+    A list of one table needs no index: `flow.well.rate` then means `flow.well.0.rate`.
+    """
     if isinstance(holder, dict):
         return holder, part
     if part.isdigit() and int(part) < len(holder):
@@ -86,7 +91,7 @@ def parse_assignments(assignments: Sequence[str]) -> dict[str, Any]:
 def find_line(text: str, key: Sequence[str]) -> int | None:
     """The line of a TOML text that sets a key, or else opens the nearest table around it."""
     table: list[str] = []
-    counts: dict[str, int] = {}
+    counts: dict[str, int] = {}  # for each [[list]] of tables, the index of its latest entry
     best, best_depth = None, 0
     for number, line in enumerate(text.splitlines(), 1):
         if header := re.match(r"\s*(\[\[?)([\w.\-\" ]+)\]", line):

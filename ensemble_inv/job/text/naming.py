@@ -22,7 +22,8 @@ def label_of(tables: Tables, key: str) -> str:
         elif words[-1] == "facies":
             words, owners = [], [entry.get("name") or f"facies {entry['code']}"]
         elif words[-1] == "observations":
-            words, owners = [], [f"observations {part}"] if len(holder) > 1 else []
+            words = []
+            owners = [f"observations {part}"] if len(holder) > 1 else []
         else:
             words, owners = [], [f"{words[-1]} {_tag(entry, part)}", *owners]
         holder = entry
@@ -35,8 +36,12 @@ def identity_of(tables: Tables, key: str) -> list[str]:
     identity: list[str] = []
     holder: Any = tables
     for part in key.split("."):
-        identity.append(part if isinstance(holder, dict) else _tag(holder[int(part)], part))
-        holder = holder[part if isinstance(holder, dict) else int(part)]
+        if isinstance(holder, dict):
+            holder = holder[part]
+            identity.append(part)
+        else:
+            holder = holder[int(part)]
+            identity.append(_tag(holder, part))
     return identity
 
 
@@ -65,9 +70,10 @@ def _is_table(entry: Any) -> bool:
 
 
 def _tag(entry: Any, position: str) -> str:
+    """What tells an entry of a list from the others, wherever in the list it stands."""
     if not _is_table(entry) or "file" in entry:
         return position
-    if "package" in entry:
+    if "package" in entry:  # "RCHA", "rch6" and "rch" are one type
         package = re.sub(r"^(rch|evt)a$|^([a-z]{3})6$", r"\1\2", entry["package"].strip().lower())
         return f"{package} {entry.get('array') or ''}".strip().lower()
     for name in ("code", "name", "side"):

@@ -84,7 +84,7 @@ def explain(error: ValidationError, tables: Tables, origin: Origin) -> InputErro
     faults: dict[str, list[Mapping[str, Any]]] = {}
     for fault in filter(_may_be_meant, error.errors(include_url=False)):
         faults.setdefault(_dotted(fault, tables), []).append(fault)
-    problems = {key: _telling(own) for key, own in faults.items()}
+    problems = {key: _problems_of_key(own) for key, own in faults.items()}
     # Where a key takes several forms, the form that got furthest is the one that was meant.
     deepest = [key for key in problems if not any(k.startswith(f"{key}.") for k in problems)]
     lines = []
@@ -102,19 +102,20 @@ def _may_be_meant(fault: Mapping[str, Any]) -> bool:
     return not (is_prior and is_of_map and fault["loc"][0] == "flow")
 
 
-def _telling(faults: list[Mapping[str, Any]]) -> list[str]:
+def _problems_of_key(faults: list[Mapping[str, Any]]) -> list[str]:
     """What is wrong with one key, without the complaints of forms that were plainly not meant."""
     given = faults[0]["input"]
-    is_pair = isinstance(given, list) and [type(one) in (int, float) for one in given] == [True] * 2
+    is_numbers = isinstance(given, list) and all(type(one) in (int, float) for one in given)
+    is_pair = is_numbers and len(given) == 2
     if is_pair and any("Prior" in str(fault["loc"][-1]) for fault in faults):
         return [f"is one number or a prior. For a range, write {{ uniform = {given} }}"]
-    telling = [
+    relevant = [
         fault
         for fault in faults
         if fault["type"] not in ("key", "model_type", "float_type", "list_type")
         or "Did you mean" in fault["msg"]
     ]
-    return list(dict.fromkeys(map(_wording, telling or faults)))
+    return list(dict.fromkeys(map(_wording, relevant or faults)))
 
 
 def _dotted(fault: Mapping[str, Any], tables: Any) -> str:
