@@ -51,7 +51,7 @@ _FACTOR = re.compile(
 
 
 class Annotation(NamedTuple):
-    """Each part is None or empty where nothing is said."""
+    """What is said of a column beside its name. A part is None or empty where nothing is said."""
 
     unit: str | None = None
     datum: Datum | None = None
@@ -59,7 +59,7 @@ class Annotation(NamedTuple):
     written: str = ""
     """The unit as the file has it; with no `unit`, words in brackets that were not understood."""
     has_factor: bool = False
-    """As in '1000 m3/d'."""
+    """Whether the unit is scaled by a number, as in '1000 m3/d'."""
     unread: str = ""
     """Further words beside the unit, which may be a datum that is not known here."""
     title: str = ""
@@ -73,11 +73,12 @@ class Annotation(NamedTuple):
         )
 
     def otherwise(self, other: "Annotation") -> "Annotation":
-        """With what this one leaves open taken from `other`."""
-        own = other if not self.unit and (other.unit or not self.written) else self
-        is_finer = self.datum is None or (self.datum == "depth" and other.datum in DEPTHS)
-        datum = other.datum if is_finer else self.datum
-        return own._replace(datum=datum, zone=self.zone or other.zone)
+        """This annotation, with what it leaves open taken from `other`."""
+        takes_unit = not self.unit and (other.unit or not self.written)
+        takes_datum = self.datum is None or (self.datum == "depth" and other.datum in DEPTHS)
+        with_unit = other if takes_unit else self
+        datum = other.datum if takes_datum else self.datum
+        return with_unit._replace(datum=datum, zone=self.zone or other.zone)
 
 
 def words_of(text: str) -> str:
@@ -117,7 +118,7 @@ def zone_of(text: str) -> str | None:
 
 @lru_cache(maxsize=4096)
 def of_phrase(text: str) -> Annotation:
-    """Of the text in a pair of brackets or in a row of units, such as 'm b.g.l.'."""
+    """The unit, datum and zone in a pair of brackets or a row of units, such as 'm b.g.l.'."""
     words = words_of(ZONE.sub("", BRACKETS.sub(r" \1 ", text)))
     words = re.sub(r"\b(c?m) ?- ?mv\b", r"\1 bgl", _SENSORS_DEPTH.sub("", words))  # Dutch
     words = re.sub(rf" {SIGN}(?=(?:{_SEA_LEVELS})\b)", " below ", words)  # 'm -NAP'
@@ -127,6 +128,7 @@ def of_phrase(text: str) -> Annotation:
     rest = _without_datum(words)
     if re.fullmatch(r"[-/ ]*|[lt]|l\^?[23]?/t", rest):  # dimensions, as textbooks write them
         return said
+    # The unit is the earliest run of words that spells one, and the longest from there.
     tokens = re.split(r"[\s,;+±]+", rest.strip("+± "))
     for start in range(len(tokens)):
         for end in range(len(tokens), start, -1):

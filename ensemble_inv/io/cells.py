@@ -4,7 +4,7 @@ import csv
 import datetime
 import itertools
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ BLANKS = " "
 HEADER_WITHIN = 200
 MAX_ROWS = 5_000_000
 Numbered = tuple[int, list[str]]
+"""A row's line in the file, and its cells."""
 HeadingScore = Callable[[str], float]
 """1 for a usual heading, less for a rare one, and 0 for any other text."""
 _PROCESSING = re.compile(r"Smp|Avg|Min|Max|Tot|Std|\d+[sdn]|")
@@ -24,9 +25,12 @@ _LAST_LINE = "END OF DATA FILE"  # of a Diver
 
 
 class Cells(NamedTuple):
+    """A table as text, with its data set apart from what describes them."""
+
     header: list[str]
     rows: list[list[str]]
     lines: list[int]
+    """The line of the file that each row comes from."""
     delimiter: str = ","
     is_gslib: bool = False
     title: tuple[str, ...] = ()
@@ -78,6 +82,7 @@ def _units_above(row: list[str], header: list[str], score_of: HeadingScore) -> l
 
 
 def _score(lines: list[str], number: int, delimiter: str, score_of: HeadingScore) -> float:
+    """How much a line looks like the header, if it is split at `delimiter`."""
     following = filter(str.strip, lines[number + 1 : number + 20])
     below = (_fields(line, delimiter) for line in following)
     return _score_row(_fields(lines[number], delimiter), below, score_of)
@@ -96,16 +101,18 @@ def _score_row(fields: list[str], below: Iterable[list[str]], score_of: HeadingS
         return is_mostly and not any(score_of(cell) or re.search(r"\d", cell) for cell in others)
 
     data = next((row for row in below if not has_units(row)), [])
-    return known + 0.5 * (len(data) == len(fields) and any(map(is_number, data)))
+    heads_numbers = len(data) == len(fields) and any(map(is_number, data))
+    return known + 0.5 if heads_numbers else known
 
 
 def _describes(cell: str) -> bool:
+    """Whether a cell could stand in a row of units, or in a logger's row of field types."""
     return cell in ("-", "TS", "RN") or bool(_PROCESSING.fullmatch(cell)) or _is_unit(cell)
 
 
 def _is_unit(cell: str) -> bool:
-    score_of_too = re.match(r"(?i)[xyz]$|elev|depth|dtw|dip|rl$|(second|minute|hour|day)s$", cell)
-    return _is_bracketed(cell) or (not score_of_too and len(cell) < 60 and is_annotation(cell))
+    may_be_heading = re.match(r"(?i)[xyz]$|elev|depth|dtw|dip|rl$|(second|minute|hour|day)s$", cell)
+    return _is_bracketed(cell) or (not may_be_heading and len(cell) < 60 and is_annotation(cell))
 
 
 def _is_bracketed(cell: str) -> bool:
@@ -154,6 +161,7 @@ def _records(lines: list[str], first: int, delimiter: str, label: str) -> Iterab
 
 
 def _gslib_points(lines: list[str], label: str) -> Cells | None:
+    """The table, if the lines are a title, a number of columns, and a name for each."""
     count = int(lines[1]) if lines[1:] and re.fullmatch(r"\s*\d{1,3}\s*", lines[1]) else 0
     names = [line.strip() for line in lines[2 : 2 + count]]
     if count < 2 or len(names) < count or not all(re.match(r"[^\W\d]", name) for name in names):
@@ -222,8 +230,7 @@ def _tidy(
 ) -> Cells:
     """Set apart what is no data: empty rows, comments, rules, units, and the header again."""
     cells = Cells([heading.strip() for heading in header], [], [], delimiter)
-    stripped = ((line, [cell.strip() for cell in record]) for line, record in records)
-    filled = (one for one in stripped if "".join(one[1]).strip("-=_:+") and one[1] != cells.header)
+    filled = _filled_rows(records, cells.header)
     opening = list(itertools.islice(filled, 20))
     numeric = {at for _, row in opening for at, cell in enumerate(row) if re.match(r"-?\d", cell)}
     title, units, commented = list(title), list(units_above), []
@@ -234,9 +241,10 @@ def _tidy(
         )
         if not cells.rows:
             own = [row[0].lstrip("# "), *row[1:]] if is_comment else row
-            own = own[1:] if is_comment and delimiter == BLANKS and not own[0] else own
+            if is_comment and delimiter == BLANKS and not own[0]:  # the '#' stood alone
+                own = own[1:]
             if (not is_comment or len(own) == len(header)) and _are_units(own, numeric):
-                units.append((own + [""] * len(header))[: len(header)])
+                units.append(_with_width(own, len(header)))
                 continue
             if is_comment:
                 title.append((" " if delimiter == BLANKS else ", ").join(own))
@@ -250,10 +258,23 @@ def _tidy(
                 f"{label}, line {line}: {len(row)} fields under {len(header)} headings. {fix}, and "
                 "put text with a separator in quotes."
             )
-        cells.rows.append((row + [""] * len(header))[: len(header)])
+        cells.rows.append(_with_width(row, len(header)))
         cells.lines.append(line)
     above = tuple(line.strip("#%, ") for line in title)
     return cells._replace(title=above, units=tuple(units), commented=tuple(commented))
+
+
+def _filled_rows(records: Iterable[Numbered], header: list[str]) -> Iterator[Numbered]:
+    """The rows that are not empty, a rule, or the header again."""
+    for line, record in records:
+        row = [cell.strip() for cell in record]
+        if "".join(row).strip("-=_:+") and row != header:
+            yield line, row
+
+
+def _with_width(row: list[str], width: int) -> list[str]:
+    """A row cut to this many cells, or filled up with empty ones."""
+    return row[:width] + [""] * (width - len(row))
 
 
 def _are_units(row: list[str], numeric: set[int]) -> bool:

@@ -37,6 +37,7 @@ def picture_values(path: Path, pixels: np.ndarray, other_fix: str = "") -> np.nd
         found[own], left[own] = len(colours), False
         colours.append(colour)
     table = np.array(colours, float)
+    # By brightness, and where that is equal by red, green and blue.
     ranks = np.argsort(np.lexsort([*table.T[::-1], table @ _BRIGHTNESS])).astype(np.float32)
     return np.where(present, ranks[found], np.nan)
 

@@ -122,17 +122,21 @@ _UNIT = r"[\s_/]+(m|ft|masl|m[\s_]asl|maod|mamsl|s|sec|min|h|hours|d|days|m[_/]d
 
 
 class Meaning(NamedTuple):
+    """What a heading says that its column holds."""
+
     role: str
     is_usual: bool
     rank: int
-    """Among the role's names."""
+    """The heading's place among the role's names. Of two columns of names, the lower is read."""
 
 
 @lru_cache(maxsize=4096)
 def meaning(heading: str) -> Meaning | None:
+    """What a heading means; None if it is not known."""
     name, said = plain(heading), annotation(heading)
     is_usual = name in _USUAL.get(_ROLE_OF.get(name, ""), ())
-    if is_shortened := name not in _ROLE_OF and name != "temperature":
+    is_shortened = name not in _ROLE_OF and name != "temperature"
+    if is_shortened:  # try it without the unit or datum at its end
         name = plain(split_heading(heading)[0])
     role = _ROLE_OF.get(name)
     if role is None or (is_shortened and role in _WORDS):  # 'Well A' is no column of names
@@ -180,5 +184,5 @@ def plain(heading: str) -> str:
 
 
 def exact(text: str) -> str:
-    """For comparing what a user typed in two places."""
+    """A text without case or extra blanks, for comparing what a user typed in two places."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())

@@ -41,7 +41,7 @@ _NAT = np.datetime64("NaT", "us")
 
 class Dates(NamedTuple):
     clock: np.ndarray
-    """As written, in microseconds; NaT for an empty cell."""
+    """The dates and hours as they are written, to the microsecond; NaT for an empty cell."""
     offset: np.ndarray
     """Seconds ahead of UTC; NaN where no zone is known."""
 
@@ -69,7 +69,8 @@ def with_zones(dates: Dates, zones: Sequence[str], where: Where) -> Dates:
     """Give the dates that have no zone their row's entry of `zones`, unless that is empty."""
     offset, names = dates.offset.copy(), np.array(zones, object)
     for name in filter(None, dict.fromkeys(zones)):
-        if not len(rows := np.flatnonzero((names == name) & dates.lacks_zone)):
+        rows = np.flatnonzero((names == name) & dates.lacks_zone)
+        if not len(rows):
             continue
         if (zone := parse_zone(name)) is None:
             raise InputError(
@@ -193,8 +194,10 @@ def parse_start(text: str) -> datetime.datetime | None:
     except InputError:
         return None
     start = found.clock[0].item()
-    if not isinstance(start, datetime.datetime) or np.isnan(found.offset[0]):
-        return start if isinstance(start, datetime.datetime) else None
+    if not isinstance(start, datetime.datetime):
+        return None
+    if np.isnan(found.offset[0]):
+        return start
     return start.replace(tzinfo=datetime.timezone(datetime.timedelta(seconds=found.offset[0])))
 
 
@@ -237,7 +240,7 @@ def _with_centuries(days: list[str]) -> list[str]:
 
 
 def _day_comes_first(days: dict[int, str], where: Where) -> bool:
-    """`days` are by the row in which each first comes."""
+    """Whether 03/04/2024 is in April, to judge by all the `days`, which are keyed by row."""
     matches = {row: re.match(r"(\d\d?)([-/.])(\d\d?)\2\d{4}", day) for row, day in days.items()}
     parts = {row: (int(m[1]), m[2], int(m[3])) for row, m in matches.items() if m}
     day_first = any(first > 12 or mark == "." for first, mark, _ in parts.values())

@@ -56,6 +56,12 @@ def read_grid(
         What the bands of a TIFF are: layers, "bottom_up" or "top_down", or "colours".
     realization
         Which realization of a GSLIB file to take, counted from 1.
+
+    Returns
+    -------
+    xarray.DataArray
+        The values, with x, y and z growing along their axes. Values and coordinates are in the
+        file's own units. A file that states no size has cells of 1.
     """
     grid = read_grid_file(Path(path), Request(variable, missing, bands, realization))
     coordinates = {}
@@ -73,7 +79,7 @@ class GridFile(NamedTuple):
     name: str
     centres: dict[str, np.ndarray]
     cell_size: dict[str, float]
-    """Along each axis for which the file states one."""
+    """The cells' size along each axis for which the file states one."""
     notes: list[str]
 
 
@@ -86,7 +92,8 @@ def read_grid_file(path: Path, request: Request) -> GridFile:
     for axis, start, step, count in layout:
         centres[axis] = start + (1.0 if step is None else step) * (np.arange(count) + 0.5)
         if raw.centres and axis in raw.centres:
-            centres[axis], step = raw.centres[axis], _even_step(raw.centres[axis])
+            centres[axis] = raw.centres[axis]
+            step = _even_step(raw.centres[axis])
         if step is not None and 0 < step < np.inf:
             cell_size[axis] = step
     return GridFile(values, raw.name, centres, cell_size, list(dict.fromkeys(raw.notes)))
@@ -102,7 +109,7 @@ def _even_step(centres: np.ndarray) -> float | None:
 
 
 def may_have_notes(path: Path) -> bool:
-    """Told from the format alone, so that a long text file need not be read twice."""
+    """Whether reading this format can give notes, so that a long text need not be read twice."""
     return _reader(path) in (read_tiff, read_png, read_vtk)
 
 

@@ -15,6 +15,7 @@ from ensemble_inv.io.units import Dimension, in_words
 
 _PAIRS = {"x": "y", "from": "to", "top": "bottom"}
 _PAIRS |= {second: first for first, second in _PAIRS.items()}
+"""A column that names no unit has that of its partner."""
 _SUBJECTS: dict[str, tuple[Subject, ...]] = {
     **dict.fromkeys(MAP, ("map",)),
     **dict.fromkeys(("z", "surface", "casing"), ("elevation",)),
@@ -36,7 +37,7 @@ class Measured(NamedTuple):
     datums: np.ndarray
     """Each row's `Datum`, or None."""
     unit: str | None
-    """That of `values`, if the table names any."""
+    """The unit of `values`, if the table names any."""
 
     def take(self, rows: np.ndarray) -> "Measured":
         return Measured(self.values[rows], self.factors[rows], self.datums[rows], self.unit)
@@ -57,8 +58,10 @@ def described(
     elif role in _PAIRS and (other := table.find(_PAIRS[role])) is not None:
         paired = of_phrase(given[_PAIRS[role]]) if _PAIRS[role] in given else _own(table, other)
         said = said.otherwise(paired if paired.unit else Annotation(datum=paired.datum))
-    if role in _INTERVALS and (listed := _listed_lengths(table)) and not _has_values(table):
-        return said.otherwise(Annotation(datum=listed[0].datum))
+    if role in _INTERVALS:
+        listed = _listed_lengths(table)
+        if listed and not _has_values(table):
+            return said.otherwise(Annotation(datum=listed[0].datum))
     for statement in _in_title(table, role, table.cells.header[column]):
         unit = statement.said.unit
         if not unit or not dimension or units.measures(unit, dimension) or units.is_pressure(unit):
@@ -104,10 +107,13 @@ def note_unapplied_title(table: Table) -> None:
 
 
 def _own(table: Table, column: int, heading: str | None = None) -> Annotation:
+    """What a column's heading and the rows of units say of it."""
     if heading is None:
         said = annotation(table.cells.header[column])
+    elif meaning(heading) and len(heading) > 1:
+        said = annotation(heading)
     else:
-        said = annotation(heading) if meaning(heading) and len(heading) > 1 else of_phrase(heading)
+        said = of_phrase(heading)
     for row in table.cells.units:
         below = of_phrase(row[column])
         if below.unit and said.unit not in (None, below.unit) and not said.is_doubtful:
@@ -222,12 +228,14 @@ def measured(
     factors, datums = np.ones(len(table)), np.full(len(table), None, object)
     for said, rows in described_rows(table, column, dimension, heading):
         datums[rows] = said.datum
-        if np.isnan(numbers[rows]).all() or not (unit := unit_of(table, column, said, dimension)):
+        if np.isnan(numbers[rows]).all():
+            continue
+        unit = unit_of(table, column, said, dimension)
+        if not unit:
             continue
         quote = _quoted(said)
-        target = target or (
-            _model_unit(table, column, unit, dimension, quote) if dimension else unit
-        )
+        if not target:
+            target = _model_unit(table, column, unit, dimension, quote) if dimension else unit
         factors[rows] = _factor(table, column, unit, target, quote)
     if any(datum not in (None, "elevation") for datum in set(datums)) and quote_datum(table):
         table.notes.append(f"{table.title}: a datum is read from the title.{quote_datum(table)}")
@@ -235,7 +243,7 @@ def measured(
 
 
 def lengths(table: Table, column: int | None, required: bool = False) -> np.ndarray:
-    """Coordinates, elevations or depths. NaN for no column."""
+    """A column of coordinates, elevations or depths, in the model's unit. NaN for no column."""
     if column is None:
         return table.numbers(None)
     found = measured(table, column, "length", required=required)
@@ -281,6 +289,7 @@ def unit_of(table: Table, column: int, said: Annotation, dimension: Dimension | 
 
 
 def _model_unit(table: Table, column: int, unit: str, dimension: Dimension, quote: str) -> str:
+    """The model's unit of `dimension`, for a column that is in `unit`. `quote` ends an error."""
     model = table.units
     assumes_metres = model.length is None and units.is_metric(unit)
     if assumes_metres:
@@ -288,8 +297,11 @@ def _model_unit(table: Table, column: int, unit: str, dimension: Dimension, quot
     if dimension == "time" and model.time is None:
         return unit
     if (target := model.of(dimension)) is None:
-        lacking = [] if model.length else ['length = "meters"']
-        lacking += [] if model.time or dimension == "length" else ['time = "days"']
+        lacking = []
+        if not model.length:
+            lacking.append('length = "meters"')
+        if not model.time and dimension != "length":
+            lacking.append('time = "days"')
         raise InputError(
             f"{table.label}: '{table.cells.header[column]}' is in {in_words(unit)}, and nothing "
             f"says what the model runs in. Add a [units] table to the job, as in "

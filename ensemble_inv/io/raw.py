@@ -31,11 +31,13 @@ class RawGrid(NamedTuple):
     values: np.ndarray
     name: str = "value"
     spacing: Sequence[float | None] = (None, None, None)
-    """Along x, y and z; None where the file does not say."""
+    """The cells' size along x, y and z; None where the file does not say."""
     corner: Sequence[float] = (0.0, 0.0, 0.0)
+    """The x, y and z of the south-west bottom corner."""
     centres: dict[str, np.ndarray] | None = None
-    """By axis, where a file lists coordinates."""
+    """The cells' centres by axis, where a file lists coordinates."""
     missing: float | None = None
+    """The file's own mark for a missing cell."""
     notes: Sequence[str] = ()
     """What was guessed, and what the file says that is not used."""
 

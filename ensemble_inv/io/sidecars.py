@@ -28,7 +28,7 @@ class Sidecars:
         self.notes: list[str] = []
 
     def files(self) -> list[Path]:
-        """Those that may bear on how the image is read."""
+        """The files that may bear on how the image is read."""
         found = _world_files(self._image)
         # A GIS also keeps statistics there, and merely viewing a raster must not change a job.
         if self.auxiliary_transform() or self.nodata() is not None:
@@ -61,7 +61,7 @@ class Sidecars:
 
 
 def _world_files(image: Path) -> list[Path]:
-    """In the order in which GDAL looks, and in any letter case, as on Windows."""
+    """An image's world files, in the order in which GDAL looks. As on Windows, any case will do."""
     ending = image.suffix.lower()
     endings = [_WORLD_ENDINGS[ending]] if ending in _WORLD_ENDINGS else [".tfw", ".pgw"]
     endings += [f"{ending}w", ".wld", f"{ending}.wld"]

@@ -37,7 +37,8 @@ class TableFormat(Settings):
     @field_validator("columns", "units")
     @classmethod
     def _known_meanings(cls, given: dict[str, str]) -> dict[str, str]:
-        for role in given.keys() - ROLES.keys():
+        if unknown := given.keys() - ROLES.keys():
+            role = next(iter(unknown))
             raise ValueError(f"'{role}' is not a meaning of a column. {suggest(role, ROLES)}")
         return given
 

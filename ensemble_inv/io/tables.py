@@ -36,17 +36,18 @@ class Table:
     used: set[int] = field(default_factory=set)
     """The columns that have been read, here or in a table made from this one."""
     applied: set[Statement] = field(default_factory=set)
-    """Likewise, the statements of the title that hold for some column."""
+    """The statements of the title that have been found to hold for some column."""
 
     def __len__(self) -> int:
         return len(self.cells.rows)
 
     @property
     def title(self) -> str:
-        """For notes, which must not depend on where the run folder lies."""
+        """The file's bare name. Notes use it, as they must not depend on where a run lies."""
         return Path(self.label).name
 
     def where(self, row: int) -> str:
+        """The file and line of a row, to open a message."""
         return f"{self.label}, line {self.cells.lines[row]}"
 
     def keep(self, rows: np.ndarray) -> "Table":
@@ -76,7 +77,7 @@ class Table:
                 if one and one.role in roles
             }
             found = [at for at in ranks if ranks[at] == min(ranks.values())]
-            if len(found) > 1 and ranks[found[0]][0]:
+            if len(found) > 1 and all(is_rare for is_rare, _ in ranks.values()):
                 return None  # of two rare headings neither is read, and both are listed as unused
         if len(found) > 1:
             raise InputError(
@@ -111,7 +112,7 @@ class Table:
         return [at for at, (text, one) in columns if text and not (one and one.is_usual)]
 
     def unused_columns(self) -> list[str]:
-        """Those that have not been read, though they hold something and are not to be ignored."""
+        """The headings of columns that hold something, and have been neither read nor ignored."""
         return [
             f"'{heading}'" if heading else f"column {at + 1}"
             for at, heading in enumerate(self.cells.header)
@@ -141,10 +142,10 @@ class Table:
         if decimal is None and self.cells.delimiter != ";" and "," not in "".join(cells):
             decimal = "."
         numbers = values.parse_numbers(cells, decimal, where)
-        if not own and (
-            grouped := [c for c in cells if (",." if decimal == "," else ".,")[1] in c]
-        ):
-            self.notes.append(f"{self.title}: '{grouped[0]}' was read as having thousands.")
+        if not own:
+            thousands_mark = "." if decimal == "," else ","
+            if grouped := [cell for cell in cells if thousands_mark in cell]:
+                self.notes.append(f"{self.title}: '{grouped[0]}' was read as having thousands.")
         if self.format.missing is not None:
             numbers[numbers == self.format.missing] = np.nan
         elif (marks := np.isin(numbers, self._marks) | (np.abs(numbers) >= HUGE)).any():
@@ -159,7 +160,7 @@ class Table:
 
     @cached_property
     def _marks(self) -> tuple[float, ...]:
-        """Of a missing value."""
+        """The numbers that usually stand for a missing value in such a file."""
         is_campbells = any(line.lstrip('"').startswith("TOA5") for line in self.cells.title)
         return (*USUAL_MISSING, -7999, 7999, -6999) if is_campbells else USUAL_MISSING
 
@@ -169,6 +170,7 @@ class Table:
         return read_title(self.cells.title)
 
     def placer(self, column: int) -> values.Where:
+        """Like `where`, as a function of the row that also names this column."""
         return lambda row: f"{self.where(row)}, column '{self.cells.header[column]}'"
 
     @cached_property
@@ -187,6 +189,7 @@ class Table:
 
     @cached_property
     def _decimal(self) -> str | None:
+        """The decimal mark, if the table's cells show one and only one."""
         marks = values.decimal_marks(cell for row in self.cells.rows for cell in row)
         return marks.pop() if len(marks) == 1 else None
 
@@ -199,7 +202,9 @@ def _score(format: TableFormat, text: str) -> float:
     if exact(text) in map(exact, format.columns.values()):
         return 1
     found = meaning(text) if len(text) < 200 else None
-    return 0 if found is None else 1 if found.is_usual else RARE_HEADING
+    if found is None:
+        return 0
+    return 1 if found.is_usual else RARE_HEADING
 
 
 def read_table(
@@ -267,7 +272,9 @@ def read_points(path: str | os.PathLike[str], **options: object) -> pd.DataFrame
         raise InputError("read_points converts no units, as it knows no model. Remove units.")
     table = read_table(Path(path), TableFormat.model_validate(options))
     places = {"x": table.column("x"), "y": table.column("y"), "z": table.find("z")}
-    frame = pd.DataFrame({axis: table.numbers(at, axis != "z") for axis, at in places.items()})
+    frame = pd.DataFrame(
+        {axis: table.numbers(at, required=axis != "z") for axis, at in places.items()}
+    )
     if places["z"] is None:
         frame["z"] = 0.0
     meanings = {table.find(role): role for role in ["name", *table.format.columns]}

@@ -61,6 +61,7 @@ def _marked_encoding(data: bytes) -> str | None:
         if data.startswith(marks):
             return encoding
     start = data[:400]
+    # UTF-16 with no mark shows by its zeros: a Latin letter has one, in every second byte.
     for parity, encoding in enumerate(["utf-16-be", "utf-16-le"]):
         if start[parity::2].count(0) > len(start) / 3 and not start[1 - parity :: 2].count(0):
             return encoding

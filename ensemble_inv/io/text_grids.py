@@ -80,5 +80,5 @@ def _read_esri(path: Path, text: str) -> RawGrid:
     values = parse_numbers(path, text[header.end() :], cells, header[0].count("\n") + 1)
     north_last = values.reshape(1, ny, nx)[:, ::-1]
     return RawGrid(
-        north_last, "value", [*spacing, None], [*corner, 0], None, keys.get("nodata_value")
+        north_last, spacing=[*spacing, None], corner=[*corner, 0], missing=keys.get("nodata_value")
     )

@@ -23,9 +23,9 @@ _OPAQUE = (255, 32767, 65535)
 
 class TiffImage(NamedTuple):
     pixels: np.ndarray
-    """As (page, row, column, band)."""
+    """Its axes are (page, row, column, band)."""
     visible: np.ndarray
-    """As (page, row, column). False where a pixel is transparent or masked."""
+    """False where a pixel is transparent or masked. Its axes are (page, row, column)."""
     nodata: float | None
     transform: Transform | None
     notes: list[str]

@@ -29,7 +29,7 @@ class Calendar(NamedTuple):
     is_the_models: bool = False
     """Whether `start` is MODFLOW's, which says nothing of how a table gives its times."""
     zone: str | None = None
-    """Of the dates that give none, and of such a `start`."""
+    """The time zone of dates that give none, and of a `start` that gives none."""
     unread_start: str | None = None
     """MODFLOW's START_DATE_TIME, if it could not be read."""
 
@@ -39,7 +39,7 @@ class Calendar(NamedTuple):
 
 
 def model_times(table: Table, calendar: Calendar) -> np.ndarray:
-    """In the model's unit of time, or else in days. NaN where there is none."""
+    """Each row's time in the model's unit, or in days if it has none. NaN for no time."""
     if (column := elapsed_column(table, calendar)) is not None:
         return _from_elapsed(table, column, calendar)
     if not table.has("time") and not table.has("date"):
@@ -102,7 +102,7 @@ def _disagreements(table: Table, times: np.ndarray, calendar: Calendar) -> np.nd
 
 
 def _is_time_of_day(table: Table, time: int, calendar: Calendar) -> bool:
-    """Whether numbers beside dates plainly are: they read like 0930, or begin again each day."""
+    """Whether numbers beside dates are times of day: they read like 0930, or restart each day."""
     if calendar.start is None or _CLOCK.search(_first(table, table.find("date"))):
         return False
     numbers, cells = table.numbers(time), list(filter(None, table.text(time)))
@@ -117,7 +117,8 @@ def _is_time_of_day(table: Table, time: int, calendar: Calendar) -> bool:
         return False
     dated = _dated_times(table, calendar)
     order = np.lexsort((numbers, dated))
-    return bool((np.diff(numbers[order][~np.isnan(dated + numbers)[order]]) < 0).any())
+    order = order[~np.isnan(dated + numbers)[order]]
+    return bool((np.diff(numbers[order]) < 0).any())
 
 
 def _holds_timestamps(table: Table, time: int, calendar: Calendar) -> bool:
@@ -143,6 +144,7 @@ def _holds_serial_dates(table: Table, time: int, calendar: Calendar) -> bool:
 
 
 def _first(table: Table, column: int | None) -> str:
+    """A column's first cell that is not empty."""
     cells = () if column is None else (row[column] for row in table.cells.rows)
     return next((cell for cell in cells if cell.lower() not in values.EMPTY), "")
 
@@ -155,6 +157,7 @@ def _holds_numbers(table: Table, column: int) -> bool:
 
 
 def _from_elapsed(table: Table, column: int, calendar: Calendar) -> np.ndarray:
+    """The model's times from a column that counts time, from 0 or from a date in its heading."""
     heading = table.cells.header[column]
     phrases = [*BRACKETS.findall(heading), *(row[column] for row in table.cells.units)]
     origin = re.search(r"since (\d{4}-\d\d?-\d\d?[^|]*)", "|".join(phrases))
@@ -197,8 +200,9 @@ def _note_doubts(table: Table, column: int, times: np.ndarray, calendar: Calenda
 
 def _read_dates(table: Table, calendar: Calendar) -> Dates:
     time, date = table.find("time"), table.find("date")
-    if date is None or not _first(table, date) or re.search(r"\d.*[ T]\d+:", _first(table, time)):
-        date, time = (date, None) if time is None else (time, None)
+    time_has_dates = re.search(r"\d.*[ T]\d+:", _first(table, time))
+    if time is not None and (not _first(table, date) or time_has_dates):
+        date, time = time, None  # that one column gives both the day and the hour
     assert date is not None
     form, where = table.format.date_format, table.placer(date)
     if form is None and (clock := _unix_dates(table, date)) is not None:
@@ -254,8 +258,13 @@ def _hours(table: Table, column: int) -> list[str]:
         f"{table.title}: '{table.cells.header[column]}' is read as the time of day, in "
         f"{'parts of a day' if is_part else 'hours'}."
     )
-    parts = [None if np.isnan(one) else divmod(round(one, 3), 60) for one in seconds.tolist()]
-    return [f"{p[0] // 60:.0f}:{p[0] % 60:02.0f}:{p[1]:06.3f}" if p else "" for p in parts]
+    return ["" if np.isnan(one) else _as_clock(one) for one in seconds.tolist()]
+
+
+def _as_clock(since_midnight: float) -> str:
+    """Seconds as h:mm:ss.sss."""
+    minutes, seconds = divmod(round(since_midnight, 3), 60)
+    return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
 
 
 def _zoned(table: Table, column: int, found: Dates, own: list[str], calendar: Calendar) -> Dates:
@@ -279,6 +288,7 @@ def _zoned(table: Table, column: int, found: Dates, own: list[str], calendar: Ca
 
 
 def _since_start(table: Table, found: Dates, calendar: Calendar) -> np.ndarray:
+    """Dates as the model's times."""
     is_dated = ~np.isnat(found.clock)
     if not is_dated.any():
         return table.numbers(None)

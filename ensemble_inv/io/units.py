@@ -109,6 +109,7 @@ class ModelUnits(NamedTuple):
     """Whether measured values stand as they are: a user's function has units of its own."""
 
     def of(self, dimension: Dimension) -> str | None:
+        """The model's unit of a dimension, such as 'meter**3/day'; None if it is not known."""
         form = _FORMS[dimension]
         if ("length" in form and not self.length) or ("time" in form and not self.time):
             return None
@@ -128,12 +129,15 @@ def spelt(text: str) -> str | None:
 
 
 def _term(text: str) -> str | None:
+    """One word of a unit, with any power: 'ft3' is 'foot**3'."""
     if text in _SPELLINGS:
         return _SPELLINGS[text]
     if not (found := re.fullmatch(r"([^\W\d]+)(?:(-1)|-?([23]))?", text)):
         return None
     word, power = found[1], found[3]
-    unit = _SPELLINGS.get(word) or (_SPELLINGS.get(word.removesuffix("s")) if word[2:] else None)
+    unit = _SPELLINGS.get(word)
+    if unit is None and len(word) > 2:  # a plural
+        unit = _SPELLINGS.get(word.removesuffix("s"))
     if unit is None or power is None:
         return unit
     return f"{unit}**{power}" if unit in _LENGTHS else None
@@ -151,6 +155,7 @@ def look_up(word: str, dimension: Dimension) -> str | None:
 
 
 def measures(unit: str, dimension: Dimension) -> bool:
+    """Whether `unit` is a unit of `dimension`."""
     if dimension == "length" and unit in _LENGTHS | _TIMES:
         return unit in _LENGTHS
     if dimension == "time" and unit in _LENGTHS | _TIMES:

@@ -16,10 +16,12 @@ _PATTERNS = {
         rf"[-+]?(?=\{point}?\d)(\d*|[1-9]\d{{0,2}}([{group} '\u2019]\d{{3}})+)"
         rf"(\{point}\d*)?([eEdD][-+]?\d+)?"
     )
-    for point, group in (".,", ",.")
+    for point, group in ((".", ","), (",", "."))
 }
+"""By decimal mark, a number with any sign, groups of thousands and exponent."""
 _PLAIN = {point: re.compile(rf"-?[0-9]{{1,15}}(\{point}[0-9]+)?") for point in ".,"}
 Where = Callable[[int], str]
+"""Given a row, the words that open a message about it."""
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
@@ -28,11 +30,13 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     for cell in set(cells):
         if "." in cell or "," in cell:
             fits = [mark for mark in ".," if _PATTERNS[mark].fullmatch(_signed(cell))]
-            marks.update(fits if len(fits) == 1 else ())
+            if len(fits) == 1:
+                marks.add(fits[0])
     return marks
 
 
 def _signed(cell: str) -> str:
+    """A cell with a plain minus and plain digits, and without a spreadsheet's apostrophe."""
     cell = cell if cell.isascii() else unicodedata.normalize("NFKC", cell)
     return cell.replace("\u2212", "-").replace("\u2013", "-").removeprefix("'")
 

@@ -45,7 +45,7 @@ _NEXT_KEYWORD = re.compile(rb"^[ \t]*(?!(?:nan|inf|infinity)\b)[a-z_%]", re.I | 
 class _Array(NamedTuple):
     name: str
     values: np.ndarray
-    """As (point or cell, component)."""
+    """Its axes are (point or cell, component)."""
     on_cells: bool
     is_colour: bool = False
     is_incidental: bool = False
@@ -134,7 +134,7 @@ class _Contents:
         self.arrays: list[_Array] = []
         self.notes: list[str] = []
         self.unknown_line: str | None = None
-        """The first one, in words for the user."""
+        """A message about the first line that was not understood."""
         self._cursor = cursor
         self._count = 0  # of points or cells; none while the data are about the whole file
         self._on_cells = False

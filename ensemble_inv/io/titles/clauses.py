@@ -21,7 +21,7 @@ _BREAK = re.compile(r"([,;:=|()\[\]]| and | - )")
 NUMBER = r"(?<![\w.-])(?!(?:19|20)\d\d\b)-?\d+(?:\.\d+)?"
 """A number, but not a year, nor a part of a name such as MW-1."""
 _MOST_WORDS_OF_A_UNIT = 8
-"""With its datum, as in 'feet below the top of the casing'."""
+"""Counted with its datum, as in 'feet below the top of the casing'."""
 
 
 class Clause(NamedTuple):
@@ -62,7 +62,7 @@ def _split_unit(clause: str) -> tuple[str, Annotation | None]:
 
 
 def _whole_unit(phrase: str) -> Annotation | None:
-    """'ft', 'm bgl' or 'minutes since noon', but not 'Mile End' or 'yard wells'."""
+    """The unit, if the phrase is one: 'm bgl' or 'minutes since noon', but not 'Mile End'."""
     first = _PREPOSITION.split(phrase)[0]
     if not is_annotation(first) or re.match("depth|elev", first):
         return None
@@ -74,7 +74,7 @@ def _whole_unit(phrase: str) -> Annotation | None:
 
 
 def _bare_datum(phrase: str) -> Datum | None:
-    """Of a phrase that is a datum and nothing else, such as 'below ground level'."""
+    """The datum of a phrase that says nothing else, such as 'below ground level'."""
     if re.match("depth|elev|dip|dtw", phrase) or not is_annotation(phrase):
         return None
     return None if of_phrase(phrase).unit else datum_of(phrase)

@@ -18,7 +18,7 @@ from ensemble_inv.io.titles.subjects import Statement, subject_of, with_subjects
 from ensemble_inv.io.units import measures, spelt
 
 _MENTION = Statement(Annotation())
-"""Of a unit or a datum that was not understood. It only has its line quoted in a note."""
+"""Stands for a unit or a datum that was not understood. Its line is only quoted in a note."""
 
 
 def read_title(lines: Sequence[str]) -> list[Statement]:
@@ -61,7 +61,7 @@ def _statements(line: str, next_line: str) -> Iterator[Statement]:
 
 
 def _gives_static_level(words: str, next_line: str) -> bool:
-    """Its number may come further on, as in a small table of its own."""
+    """Whether a line states one static level. Its number may stand in the next line."""
     is_named = re.search(r"\b(?:static|initial)", words)
     return bool(is_named and re.search(rf"{NUMBER} ?(?:,|$)", f"{words}, {next_line}"))
 
@@ -104,4 +104,6 @@ def _mentions_unit(words: str) -> bool:
     unnumbered = re.sub(
         rf"(?<!\bin ){NUMBER}[ -]?\S*|\b(?:day|week|month|year) \d+", "", words
     ).split()
-    return any(spelt(word) for word in unnumbered if word == "m" or (word[1:] and word != "in"))
+    # A single letter other than 'm', and the word 'in', are seldom units here.
+    candidates = [word for word in unnumbered if word == "m" or (len(word) > 1 and word != "in")]
+    return any(map(spelt, candidates))

@@ -81,7 +81,7 @@ def _general_statement(said: Annotation, label: str) -> Statement:
 
 
 def _subjects_joined_by_and(clauses: list[Clause]) -> list[Subject]:
-    """Of the clauses that 'and' ties to the last one, and that have no unit of their own."""
+    """The subjects of the clauses that 'and' ties to the last one, if they have no unit."""
     subjects = []
     for later, earlier in pairwise(reversed(clauses)):
         if not later.follows_and or earlier.said:
