@@ -16,7 +16,7 @@ from ensemble_inv.job.tables.sources import TableSource
 
 
 def with_courses(flow: FlowTable, survey: Survey) -> FlowTable:
-    """With a `Course` in place of each table."""
+    """[flow], with a `Course` in place of each river's or drain's table file."""
     beds = {
         kind: [_read(bed, survey) for bed in getattr(flow, kind)] for kind in ("river", "drain")
     }
@@ -95,6 +95,7 @@ def _note_a_break(table: Table) -> None:
 
 
 def _headed(table: Table, name: str) -> int | None:
+    """The column with this heading, which is not among those that every table may have."""
     found = [at for at in table.other_columns() if plain(table.cells.header[at]) == name]
     if len(found) > 1:
         raise InputError(f"{table.label} has two columns of {name}. Rename one.")
@@ -110,10 +111,11 @@ def _elevations(table: Table, column: int) -> np.ndarray:
 
 
 def _conductances(table: Table, column: int, is_line: bool) -> np.ndarray:
-    """In the model's units, if both those and the column's are known."""
+    """A column of conductances, in the model's units if both those and its own are known."""
     values, heading = table.numbers(column, required=True), table.cells.header[column]
-    for row in np.flatnonzero(values < 0)[:1]:
-        raise InputError(f"{table.where(row)}: a conductance cannot be negative. Correct it.")
+    if (values < 0).any():
+        where = table.where(int(np.argmax(values < 0)))
+        raise InputError(f"{where}: a conductance cannot be negative. Correct it.")
     said, model = described(table, column, None), table.units
     if not (said.unit and "/" in said.unit and not said.has_factor and model.length and model.time):
         if said.written:

@@ -38,6 +38,14 @@ class HardData(NamedTuple):
     values: np.ndarray
 
 
+class _Fill(NamedTuple):
+    """How much of a borehole's cell one value fills."""
+
+    length: float
+    row: int
+    """The first row that gives it there."""
+
+
 def read_hard_data(
     survey: Survey,
     source: TableSource,
@@ -65,12 +73,12 @@ def _require_agreement(
     table: Table, names: list[str], given: np.ndarray, rows: np.ndarray, cells: np.ndarray
 ) -> None:
     """Name every pair of rows that differ in one cell, so that all can be mended in one go."""
-    first: dict[int, int] = {}
-    pairs = {
-        (row, other)
-        for row, cell in zip(rows.tolist(), cells.tolist(), strict=True)
-        if given[other := first.setdefault(cell, row)] != given[row]
-    }
+    first_rows: dict[int, int] = {}
+    pairs = set()
+    for row, cell in zip(rows.tolist(), cells.tolist(), strict=True):
+        first = first_rows.setdefault(cell, row)
+        if given[first] != given[row]:
+            pairs.add((row, first))
     lines = table.cells.lines
     conflicts = [
         f"line {lines[row]}: {names[row] or 'this point'} has {given[row]:g}, and "
@@ -102,7 +110,8 @@ def _codes(table: Table, codes: np.ndarray, facies: Facies) -> np.ndarray:
                 f"[[facies]]. {suggest(words[row], named) or 'Give its code.'}"
             )
         given[row] = named[exact(words[row])]
-    if len(foreign := np.flatnonzero(~np.isin(given, codes) & ~np.isnan(given))):
+    foreign = np.flatnonzero(~np.isin(given, codes) & ~np.isnan(given))
+    if len(foreign):
         raise InputError(
             f"{table.where(foreign[0])}: code {given[foreign[0]]:g} is not in the training image, "
             f"which has {', '.join(map(str, codes))}. Correct it."
@@ -113,7 +122,10 @@ def _codes(table: Table, codes: np.ndarray, facies: Facies) -> np.ndarray:
 def _intervals(
     survey: Survey, table: Table, given: np.ndarray
 ) -> tuple[list[str], np.ndarray, np.ndarray]:
-    """Names by row; and for each cell of a borehole, a row with the value that fills most of it."""
+    """Each row's name; and for each cell of a borehole, the row that stands for it, and the cell.
+
+    That row has the value which fills most of the cell.
+    """
     grid, places = survey.grid, place_rows(survey, table)
     columns = locate_columns(survey, table, places, np.arange(len(table)))
     in_cells = columns + (grid.size // grid.shape[0]) * np.arange(grid.shape[0])[:, None]
@@ -129,18 +141,20 @@ def _intervals(
         )
         filled = grid.screened_lengths(columns, bottom, top)
         _note_overlaps(table, places, given, top, bottom)
-    shares: dict[tuple[float, float, int], dict[float, list]] = {}
+    # By a borehole's x, y and cell, and then by value.
+    fills: dict[tuple[float, float, int], dict[float, _Fill]] = {}
     for layer, row in zip(*np.nonzero(filled > 1e-9 * (top - bottom)), strict=True):
-        own = shares.setdefault((places.x[row], places.y[row], in_cells[layer, row]), {})
-        own.setdefault(given[row], [0.0, row])[0] += filled[layer, row]
-    if not shares:
+        by_value = fills.setdefault((places.x[row], places.y[row], in_cells[layer, row]), {})
+        so_far = by_value.get(given[row], _Fill(0.0, row))
+        by_value[given[row]] = so_far._replace(length=so_far.length + filled[layer, row])
+    if not fills:
         raise InputError(f"{table.label}: no interval meets an active cell. Check the elevations.")
     if missed := int((filled.sum(axis=0) == 0).sum()):
         survey.notes.append(
             f"{table.title}: {missed} intervals meet no active cell, and are not used."
         )
-    rows = np.array([max(own.values())[1] for own in shares.values()])
-    return places.names, rows, np.array([cell for _, _, cell in shares])
+    rows = np.array([max(by_value.values()).row for by_value in fills.values()])
+    return places.names, rows, np.array([cell for _, _, cell in fills])
 
 
 def _note_overlaps(

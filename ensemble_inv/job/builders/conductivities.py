@@ -21,7 +21,10 @@ _BASES = {"log10_conductivity": 10.0, "ln_conductivity": np.e}
 
 
 def read_conductivities(table: Table, expected: tuple[float, float]) -> np.ndarray:
-    """NaN where empty. `expected` is the range of the job's own numbers."""
+    """A table's conductivities in the model's length/time, and NaN where empty.
+
+    `expected` is the range of the job's own conductivities.
+    """
     column = table.column("conductivity", "value")
     unit, model = described(table, column, "conductivity").unit, table.units
     if model.keeps_values:
@@ -46,7 +49,10 @@ def read_conductivities(table: Table, expected: tuple[float, float]) -> np.ndarr
 
 
 def field_values(table: Table, flow: FlowTable | None, images: Sequence[np.ndarray]) -> np.ndarray:
-    """For the boreholes of a continuous image. A column 'value' is in the image's own terms."""
+    """The boreholes' values for a continuous image, in the image's own terms.
+
+    A column 'value' stands as it is. Conductivities or their logarithms are converted.
+    """
     base = _BASES.get(flow.field) if flow is not None else None
     roles: tuple[str, ...] = ("value", "conductivity")
     if not table.has(*roles) and table.has("log_conductivity"):
@@ -84,12 +90,12 @@ def field_values(table: Table, flow: FlowTable | None, images: Sequence[np.ndarr
 
 
 def _from_logarithms(table: Table, column: int, written: str, flow: FlowTable | None) -> np.ndarray:
-    """A bare 'log' is taken to have the image's base."""
+    """A column of logarithms in the image's terms. A bare 'log' has the image's base, or 10."""
     numbers = table.numbers(column)
     if flow is None or flow.function is not None:
         return numbers
     base = _BASES.get(flow.field)
-    own = np.e if written == "ln" else (base or 10.0) if written == "log" else 10.0
+    own = {"ln": np.e, "log": base or 10.0}.get(written, 10.0)
     factor = 1.0
     if table.units.is_time_stated and described(table, column, "conductivity").unit:
         factor = float(measured(table, column, "conductivity").factors[0])

@@ -16,7 +16,7 @@ from ensemble_inv.job.tables.geology import ConnectedTable, SoftTable
 
 
 def soft_maps(survey: Survey, tables: Sequence[SoftTable]) -> dict[int, np.ndarray]:
-    """By code. Where tables overlap, the later one holds."""
+    """By code, each cell's probability, or NaN. Where tables overlap, the later one holds."""
     maps: dict[int, np.ndarray] = {}
     for number, soft in enumerate(tables):
         own = maps.setdefault(soft.code, np.full(survey.grid.shape, np.nan))
@@ -60,7 +60,8 @@ def note_contrary_soft_data(
         )
         columns = hard.cells[is_covered] % plan_size
         holes, against = mean_by_cell(columns, is_against[is_covered])
-        if 2 * (count := int((against > 0.5).sum())) > len(holes):
+        count = int((against > 0.5).sum())
+        if 2 * count > len(holes):
             survey.notes.append(
                 f"geology.soft: the probabilities of code {code} go against {count} of the "
                 f"{len(holes)} boreholes that they cover. Check the code, and that a map's first "
@@ -92,7 +93,8 @@ def connected_groups(
             for name, cells in points.items()
             if all(cell in known for cell in cells)
         }
-        if not (allowed := allowed.intersection(*seen.values())):
+        allowed = allowed.intersection(*seen.values())
+        if not allowed:
             listed = "; ".join(f"{name} has {sorted(own)}" for name, own in seen.items())
             raise InputError(
                 f"{key}: {', '.join(points)} cannot be in one body, since they share no facies of "
@@ -109,12 +111,15 @@ def connected_groups(
 def _cells_of(
     survey: Survey, hard: HardData, readings: Observations, name: str, key: str
 ) -> np.ndarray:
-    if len(cells := hard.cells[[exact(own) == exact(name) for own in hard.names]]):
+    """The cells of the borehole with this name; or else of the well, or of the readings."""
+    cells = hard.cells[[exact(own) == exact(name) for own in hard.names]]
+    if len(cells):
         return np.asarray(cells)
     if site := survey.sites.get(exact(name)):
         return survey.grid.locate(site.x, site.y, site.z, describe=lambda _: f"{key}: {name}")
     is_named = np.array([exact(own) == exact(name) for own in readings.name], bool)
-    if len(cells := readings.cell[is_named & (readings.cell >= 0)]):
+    cells = readings.cell[is_named & (readings.cell >= 0)]
+    if len(cells):
         return np.unique(cells)
     names = dict.fromkeys([*(site.name for site in survey.sites.values()), *readings.name])
     raise InputError(

@@ -63,7 +63,8 @@ def _require_two_places(readings: Observations, key: str) -> None:
     else:
         places = group_rows(both.cell, both.top, both.bottom)[0]
         fix = f"Set {key}.interpolate = true, or use smaller cells."
-    faulty = np.flatnonzero(np.equal(*np.split(places, 2)))
+    of_wells, of_references = np.split(places, 2)
+    faulty = np.flatnonzero(of_wells == of_references)
     if len(faulty):
         row = faulty[0]
         raise InputError(

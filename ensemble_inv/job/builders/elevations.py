@@ -42,7 +42,8 @@ def interval_elevations(
     roles = interval_roles(table)
     top, bottom = (lengths(table, table.column(role), required) for role in roles)
     is_given = ~np.isnan(top)
-    if (is_half := is_given == np.isnan(bottom)).any():
+    is_half = np.isnan(top) != np.isnan(bottom)
+    if is_half.any():
         where = table.where(int(np.argmax(is_half)))
         if required:
             raise InputError(f"{where}: this interval has only one end. Give both.")
@@ -79,7 +80,7 @@ def require_lengths(table: Table, top: np.ndarray, bottom: np.ndarray) -> None:
 
 
 def point_columns(table: Table) -> tuple[int | None, int | None]:
-    """Those of a point's elevation and of its depth. 'z (m bgl)' is a depth."""
+    """The columns of a point's elevation and of its depth. 'z (m bgl)' is a depth."""
     z, depth = table.find("z"), table.find("depth")
     if depth is None and z is not None and described(table, z, "length").datum in DEPTHS:
         return None, z
@@ -89,7 +90,7 @@ def point_columns(table: Table) -> tuple[int | None, int | None]:
 
 
 def _may_be_ground(table: Table, column: int | None) -> bool:
-    """A log or a depth hangs from a bare elevation, if it is given no other ground."""
+    """Whether a column of elevations may be the ground level that depths count from."""
     return column is not None and "screen" not in plain(table.cells.header[column])
 
 
@@ -105,6 +106,7 @@ def _note_ground(table: Table, role: str) -> None:
 
 
 def _casings(table: Table, others: Sequence[Table], ground: np.ndarray) -> np.ndarray:
+    """The elevation of the top of each row's casing, or else of the ground."""
     names = table.text(table.find("name"))
     found = depth_origins(table, others, names, "casing")
     if np.isnan(found).any():
@@ -117,14 +119,19 @@ def _casings(table: Table, others: Sequence[Table], ground: np.ndarray) -> np.nd
 def point_elevations(
     table: Table, known_ground: np.ndarray | float = np.nan, others: Sequence[Table] = ()
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Of each row's point, and of the ground there. `known_ground` is for rows that give none."""
+    """The elevations of each row's point, and of the ground there.
+
+    `known_ground` is for rows that give no ground level.
+    """
     column, depth_column = point_columns(table)
     z, surface = lengths(table, column), lengths(table, table.find("surface"))
     is_ground = np.isnan(surface) & _may_be_ground(table, column)
     surface = np.where(is_ground, z, surface)
     surface = np.where(np.isnan(surface), known_ground, surface)
     if depth_column is None:
-        return (np.where(is_ground, np.nan, z) if table.has("from") else z), surface
+        if table.has("from"):
+            z = np.where(is_ground, np.nan, z)
+        return z, surface
     origin = surface
     if described(table, depth_column, "length").datum == "casing":
         origin = _casings(table, others, surface)

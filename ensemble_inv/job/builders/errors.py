@@ -77,14 +77,19 @@ def _require_distinct_times(given: ObservationTable, key: str, readings: Observa
 
 
 def _note_jitter(given: ObservationTable, key: str, series: Observations, notes: list[str]) -> None:
-    """Errors that fade slowly change little from row to row, and a logger's own noise does not."""
+    """Suggest a jitter if a series is rougher than errors that fade slowly can make it.
+
+    Over an interval dt, such errors give second differences a variance of about
+    ``2 sigma**2 (1 - exp(-2 dt / correlation_time))``. A jitter adds ``6 jitter**2``.
+    """
     order = np.argsort(series.time)
     bends = np.abs(np.diff(series.value[order], 2))
     bends = bends[bends <= np.quantile(bends, 0.98)]  # without the pump's starts and stops
     interval = np.median(np.diff(series.time[order]))
     fading = 1 - np.exp(-2 * interval / typical(given.correlation_time))
     allowed = 2 * fading * np.median(series.sigma) ** 2
-    if (found := np.mean(bends**2)) > 2 * allowed:
+    found = np.mean(bends**2)
+    if found > 2 * allowed:
         jitter = np.sqrt((found - allowed) / 6)
         notes.append(
             f"{key}: {series.name[0]} jumps more from row to row than sigma and correlation_time "

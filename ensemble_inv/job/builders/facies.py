@@ -30,7 +30,7 @@ class Facies:
 
     @property
     def conductivities(self) -> dict[int, float]:
-        """By code, for the facies that have one. An unknown one has its prior's median."""
+        """The horizontal conductivity of each code that has one. A prior gives its median."""
         return {one.code: typical(one.conductivity) for one in self.tables if one.conductivity}
 
     def most_conductive(self, codes: np.ndarray | None) -> int | None:
@@ -40,7 +40,7 @@ class Facies:
         return int(max(codes.tolist(), key=lambda code: (self.conductivities.get(code, 0), code)))
 
     def require_positive(self, values: np.ndarray, label: str) -> None:
-        """For continuous values that are to be conductivities as they stand."""
+        """Refuse continuous values of 0 or less, if they are to be conductivities as they stand."""
         flow = self.flow
         if flow and not flow.function and flow.field == "conductivity" and np.nanmin(values) <= 0:
             raise InputError(
@@ -49,7 +49,8 @@ class Facies:
             )
 
     def properties(self, codes: np.ndarray | None) -> PropertyModel:
-        """For fields with these codes; None for continuous values."""
+        """What turns a field with these codes into conductivities. `codes` is None if
+        continuous."""
         flow, tables = self.flow, self._by_code()
         if codes is None and tables:
             raise InputError(
@@ -59,7 +60,8 @@ class Facies:
         needs_none = (flow is None or flow.function) and not self.conductivities
         if codes is None or (needs_none and not any(one.variogram for one in self.tables)):
             return ContinuousProperties("conductivity" if flow is None else flow.field)
-        for code in sorted(set(codes.tolist()) - self.conductivities.keys()):
+        if lacking := set(codes.tolist()) - self.conductivities.keys():
+            code = min(lacking)
             raise InputError(
                 f"facies: code {code} has no conductivity. Add [[facies]] with code = {code} and "
                 "its conductivity."
@@ -82,7 +84,7 @@ class Facies:
         return replace(porosity_of(self.survey.grid, given), by_code=by_code)
 
     def require_porosity(self, codes: np.ndarray | None, user: str) -> None:
-        """For fields with these codes, or with none. `user` says what needs it."""
+        """Refuse a job in which any of these codes lacks a porosity. `user` says what needs it."""
         if self.flow is not None and self.flow.porosity is not None:
             if (most := self.porosity().everywhere.max()) > 1:
                 raise InputError(f"flow.porosity reaches {most:g}. Give shares, as 0.25 for 25 %.")
@@ -119,9 +121,9 @@ class Facies:
 
     def _log_normal(self, facies: FaciesTable, key: str) -> LogNormal | None:
         variogram, source, survey = facies.variogram, facies.measurements, self.survey
-        if (variogram is None) != (source is None) and (
-            variogram is None or variogram.method == "kriging"
-        ):
+        lacks_variogram = variogram is None and source is not None
+        is_kriged = variogram is not None and variogram.method == "kriging"
+        if lacks_variogram or (is_kriged and source is None):
             raise InputError(
                 f"facies: code {facies.code} has measurements without a variogram, or kriging "
                 "without measurements. Give both."

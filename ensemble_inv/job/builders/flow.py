@@ -35,7 +35,10 @@ from ensemble_inv.job.tables.flow import FlowTable
 def build_forward_model(
     table: FlowTable, survey: Survey, readings: Observations, porosity: Porosity | None = None
 ) -> ForwardModel:
-    """`porosity` is for readings that particles give. By default it is that of the table."""
+    """What simulates `readings`: a user's function or MODFLOW model, or the job's own set-up.
+
+    `porosity` is for travel times and concentrations. By default it is that of the table.
+    """
     if table.function is not None:
         function = FunctionModel(table.function.unloaded(), len(readings), table.timeout)
         numbers = {name: typical(given) for name, given in table.parameters.items()}
@@ -66,7 +69,7 @@ def build_forward_model(
 def build_users_model(
     table: FlowTable, readings: Observations, grid: Grid | None = None
 ) -> UsersModel:
-    """For properties on the job's `grid`; or else on the model's own cells."""
+    """The solver of flow.model. It takes properties on `grid`, or else on the model's own cells."""
     assert table.model is not None
     loaded, beneath = table.model.loaded, None if grid is None else beneath_mesh(grid)
     common = (table.multiplier, beneath, table.dry_wells == "fail")
@@ -107,11 +110,8 @@ def _placed(well: Well, key: str, survey: Survey) -> Well:
 
 def _note_idle_parts(table: FlowTable, readings: Observations, notes: list[str]) -> None:
     for name in ("well", "period"):
-        if (
-            table.test
-            and getattr(table, name)
-            and all(getattr(t, name) is not None for t in table.test)
-        ):
+        is_replaced = all(getattr(test, name) is not None for test in table.test)
+        if table.test and getattr(table, name) and is_replaced:
             notes.append(f"[[flow.{name}]] is not used: every test has its own.")
     if table.tracer and "concentration" not in readings.kind:
         notes.append("[flow.tracer] is not used: no reading is a concentration.")

@@ -36,8 +36,12 @@ def build_geology(
     readings: Observations,
     prefers_sampling: bool,
 ) -> Geology:
-    """`prefers_sampling` makes direct sampling the default simulator for facies too."""
-    grid, (layouts, image_keys) = survey.grid, build_layouts(table, survey)
+    """A simulator for each training image, with the boreholes that every field keeps.
+
+    `prefers_sampling` makes direct sampling the default simulator for facies too.
+    """
+    grid = survey.grid
+    layouts, image_keys = build_layouts(table, survey)
     # A zone's own image is in every layout, and is listed once.
     parts = list({id(part): part for layout in layouts for part in layout.parts}.values())
     typical = [part.typical for part in parts]
@@ -50,13 +54,15 @@ def build_geology(
     if table.hard_data is not None:
         hard = read_hard_data(survey, table.hard_data, codes, facies, images)
     blank, is_hard = blank_field(grid.shape, codes), np.zeros(grid.shape, bool)
-    blank.ravel()[hard.cells], is_hard.ravel()[hard.cells] = hard.values, True
+    blank.ravel()[hard.cells] = hard.values
+    is_hard.ravel()[hard.cells] = True
     soft = soft_maps(survey, table.soft)
     note_contrary_soft_data(survey, soft, hard, images)
     simulators: list[Any] = [table.simulator] * max(1, len(layouts))
     if not isinstance(table.simulator, Simulator):
-        for layout in layouts if codes is not None else ():
-            _check_boreholes(survey, layout, hard)
+        if codes is not None:
+            for layout in layouts:
+                _check_boreholes(survey, layout, hard)
         simulators = [
             _simulator(table, survey, layout, image_keys, soft, prefers_sampling or codes is None)
             for layout in layouts
@@ -100,6 +106,8 @@ def _site(layout: Layout, parts: Sequence[Part]) -> Site:
 
 
 def _check_boreholes(survey: Survey, layout: Layout, hard: HardData) -> None:
+    """Refuse a borehole's code that its zone's image lacks, and note one that a trend bars."""
+
     def named(rows: np.ndarray) -> str:
         names = dict.fromkeys(hard.names[row] for row in rows if hard.names[row])
         return f" ({', '.join(list(names)[:MOST_NAMED])})" if names else ""
@@ -108,14 +116,18 @@ def _check_boreholes(survey: Survey, layout: Layout, hard: HardData) -> None:
         rows = np.flatnonzero(hard.values == code)
         lacking = rows[~layout.offers(code, with_trend=False).ravel()[hard.cells[rows]]]
         for part in layout.parts:
-            if len(own := lacking[part.region.cells.ravel()[hard.cells[lacking]]]):
+            own = lacking[part.region.cells.ravel()[hard.cells[lacking]]]
+            if len(own):
                 where = f" in {part.region.label}" if len(layout.parts) > 1 else ""
                 suspects = "the log, the zone" if where else "the log"
                 raise InputError(
                     f"{part.typical.source.label} lacks code {code:g}, which a borehole{where} "
                     f"has{named(own)}. Correct {suspects} or the image."
                 )
-        if layout.trend and len(own := rows[~layout.offers(code).ravel()[hard.cells[rows]]]):
+        if not layout.trend:
+            continue
+        own = rows[~layout.offers(code).ravel()[hard.cells[rows]]]
+        if len(own):
             survey.notes.append(
                 f"geology.hard_data: boreholes{named(own)} have code {code:g} in {len(own)} cells "
                 "where the image's trend never has it. They are kept, and may stand alone."
@@ -155,7 +167,8 @@ def _simulator(
 def _secondary(
     key: str, variable: SecondaryTable, survey: Survey, layout: Layout, image_keys: Sequence[str]
 ) -> Secondary:
-    if len(listed := _listed(variable.training_image)) != len(image_keys):
+    listed = _listed(variable.training_image)
+    if len(listed) != len(image_keys):
         raise InputError(f"{key}.training_image: list one for each image: {', '.join(image_keys)}.")
     on_grid = survey.grid.fit(variable.map.read(), f"{key}.map: {variable.map.label}")
     on_images = []
@@ -200,13 +213,15 @@ def _connected(
     soft: dict[int, np.ndarray],
 ) -> Connected:
     barred = {code: chances == 0 for code, chances in soft.items()}
-    for code, _ in groups if layout.changes_across_site else ():
-        barred[code] = barred.get(code, np.False_) | ~layout.offers(code)
+    if layout.changes_across_site:
+        for code, _ in groups:
+            barred[code] = barred.get(code, np.False_) | ~layout.offers(code)
     images = layout.for_simulator([image.values for image in layout.images])
     return Connected(simulator, images, groups, barred)
 
 
 def _codes(table: GeologyTable, facies: Facies, images: list[np.ndarray]) -> np.ndarray | None:
+    """The facies codes of all the images; None if the fields are continuous."""
     if getattr(table.simulator, "distance", None) in ("manhattan", "euclidean"):
         return None
     if not images:
@@ -232,7 +247,7 @@ def _listed(given: Any) -> list[Any]:
 
 
 def _within_geology(function: Any, *arguments: Any, **keywords: Any) -> Any:
-    """The simulators' errors open with a key of this table."""
+    """Call a simulator's function, and put 'geology.' before the key that opens its error."""
     try:
         return function(*arguments, **keywords)
     except InputError as error:

@@ -33,6 +33,7 @@ def build_grid(table: GridTable | None, flow: FlowTable | None) -> Grid:
 
 
 def _usual_table(mesh: Mesh) -> GridTable:
+    """Square cells under a DISV grid, about as small as its finer cells."""
     areas = mesh.areas[mesh.in_use]
     area = max(np.quantile(areas, FINE_SHARE, method="lower"), mesh.extent.prod() / MOST_COLUMNS)
     nx, ny = (mesh.extent / np.sqrt(area)).round().clip(1).astype(int).tolist()
@@ -49,11 +50,12 @@ def _beneath(mesh: Mesh, table: GridTable) -> GridBeneath:
         "active": table.active is not None,
         "origin": "origin" in given and len(table.origin) > 2,
     }
-    for key in (key for key, is_wrong in wrong.items() if is_wrong):
-        raise InputError(
-            f"grid.{key}: beneath a DISV grid, the layers and the active cells are the model's. "
-            "Give only nx, ny, dx, dy and origin = [x, y]."
-        )
+    for key, is_wrong in wrong.items():
+        if is_wrong:
+            raise InputError(
+                f"grid.{key}: beneath a DISV grid, the layers and the active cells are the "
+                "model's. Give only nx, ny, dx, dy and origin = [x, y]."
+            )
     origin = table.origin if "origin" in given else mesh.origin[:2]
     width, height = mesh.extent + mesh.origin[:2] - mesh.to_local(*origin)
     dx = table.dx if "dx" in given else width / table.nx

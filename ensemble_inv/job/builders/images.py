@@ -18,11 +18,12 @@ from ensemble_inv.mps.transforms import Transform, part_that_fits
 SAME_SIZE = 0.01
 """Sizes that differ by less than this fraction are not worth a note."""
 STAYS_JOINED = 0.7
+"""Bodies have broken up if resampling leaves less than this share of their connectivity."""
 CellSize = dict[str, float]
 
 
 class TrainingImage(NamedTuple):
-    """As it was read or made."""
+    """A training image as it was read or made, before it is fitted to the grid."""
 
     key: str
     label: str
@@ -42,7 +43,7 @@ class PlacedImage(NamedTuple):
     source: TrainingImage
     transform: Transform
     forward: np.ndarray
-    """Its `cell_map`."""
+    """The matrix from the source's cells to the grid's: see `cell_map`."""
     part: tuple[slice, ...]
     """What is used of the source."""
     values: np.ndarray
@@ -70,7 +71,10 @@ def image_of_one_facies(key: str, code: int, grid: Grid) -> TrainingImage:
 def place_image(
     image: TrainingImage, transform: Transform, grid: Grid, most_cells: float, whole_axes: str
 ) -> PlacedImage:
-    """Of an image that would exceed `most_cells`, the middle; but all of it along `whole_axes`."""
+    """An image turned, stretched and resampled to the grid's cells.
+
+    If it would exceed `most_cells`, only its middle is used; but all of it along `whole_axes`.
+    """
     shape = image.values.shape
     try:
         if image.cell_size is None:
@@ -85,12 +89,13 @@ def place_image(
 
 
 def note_placing(placed: Sequence[PlacedImage], survey: Survey) -> None:
-    """What resampling did to one image, in the class that has fewest cells for it."""
+    """Note what resampling did to one image, where it is placed on the fewest cells."""
     image = min(placed, key=lambda one: abs(np.linalg.det(one.forward)))
     source, usual = image.source, usual_cell_size(survey.grid)
     if source.cell_size is None:
         return
-    key, size = source.key if source.is_made else f"{source.key}.cell_size", source.cell_size
+    key = source.key if source.is_made else f"{source.key}.cell_size"
+    size = source.cell_size
     before = source.values[image.part]
     if not is_identity(image.forward):
         survey.notes.extend(f"{key}: {change}" for change in _changed_bodies(before, image.values))
@@ -143,8 +148,9 @@ def _made(key: str, sizes: ImageSizes, survey: Survey) -> TrainingImage:
             f"{key}: directions count from the grid's x axis, which is {grid.rotation:g} degrees "
             "anticlockwise from east."
         )
-    label, has_order = f"{key} (made from sizes)", bool(sizes.layers and not sizes.layers.repeat)
-    return TrainingImage(key, label, values, sizes.weight, size, True, has_order)
+    label = f"{key} (made from sizes)"
+    has_order = bool(sizes.layers and not sizes.layers.repeat)
+    return TrainingImage(key, label, values, sizes.weight, size, is_made=True, has_order=has_order)
 
 
 def _read(key: str, source: ImageSource, survey: Survey) -> TrainingImage:
@@ -167,7 +173,7 @@ def _read(key: str, source: ImageSource, survey: Survey) -> TrainingImage:
 def _given_cell_size(
     key: str, source: ImageSource, stated: CellSize, axes: list[str], usual: CellSize
 ) -> CellSize:
-    """Along those of the image's `axes` for which the key gives one."""
+    """The size that `cell_size` gives, along those of the image's `axes` that it speaks of."""
     given = source.cell_size
     if given == "grid":
         return {}
@@ -188,7 +194,9 @@ def _given_cell_size(
 
 def _changed_bodies(before: np.ndarray, after: np.ndarray) -> Iterator[str]:
     codes = facies_codes(before)
-    for code in [] if codes is None else codes.tolist():
+    if codes is None:
+        return
+    for code in codes.tolist():
         sizes = body_sizes(before, code), body_sizes(after, code)
         old, new = map(len, sizes)
         # The chance that two cells are in one body. A count alone would be swayed by specks.
@@ -207,15 +215,22 @@ def _changed_bodies(before: np.ndarray, after: np.ndarray) -> Iterator[str]:
 
 def usual_cell_size(grid: Grid) -> CellSize:
     """The commonest size of the active cells, along the axes of a map, a section or a volume."""
-    nz, ny, nx = grid.shape
-    axes = "xy" if nz == 1 else "xz" if ny == 1 else "yz" if nx == 1 else "xyz"
     usual = {}
-    for axis in axes:
+    for axis in _spanned_axes(grid):
         sizes = _active_sizes(grid, axis)
         _, first, counts = np.unique(np.log(sizes).round(4), return_index=True, return_counts=True)
         commonest = sizes[first[counts == counts.max()]]
         usual[axis] = float(commonest[(len(commonest) - 1) // 2])
     return usual
+
+
+def _spanned_axes(grid: Grid) -> str:
+    nz, ny, nx = grid.shape
+    if nz == 1:
+        return "xy"
+    if ny == 1:
+        return "xz"
+    return "yz" if nx == 1 else "xyz"
 
 
 def _active_sizes(grid: Grid, axis: str) -> np.ndarray:

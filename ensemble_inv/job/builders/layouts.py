@@ -1,4 +1,8 @@
-"""Which image each cell follows: its region's, turned and stretched as its class says."""
+"""Which image each cell follows: its region's, turned and stretched as its class says.
+
+A *region* is a zone, or the rest of the grid. A *class* is those of its cells that have about the
+same rotation and scale.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -24,7 +28,7 @@ from ensemble_inv.mps.transforms import Classes
 from ensemble_inv.mps.zones import Zones, offered
 
 MOST_CELLS = 8_000_000
-"""Of all the images of one simulator's zones. Each takes an equal part."""
+"""The limit for all the placed images of one simulator. Each takes an equal part."""
 
 
 class Part(NamedTuple):
@@ -33,7 +37,7 @@ class Part(NamedTuple):
     region: Region
     images: list[PlacedImage]
     typical: PlacedImage
-    """That of the class with most cells."""
+    """The image of the class with most cells."""
     trend: dict[str, np.ndarray]
     """By axis, the `trend_positions` of the region's cells."""
 
@@ -71,7 +75,7 @@ class Layout(NamedTuple):
 
 
 def build_layouts(table: GeologyTable, survey: Survey) -> tuple[list[Layout], list[str]]:
-    """One for each of geology.training_image; and the keys of all images, the zones' last."""
+    """A layout for each of geology.training_image; and the keys of all images, the zones' last."""
     if table.training_image is None and not table.zone:
         return [], []
     regions, first_note = find_regions(table, survey), len(survey.notes)
@@ -94,7 +98,7 @@ def build_layouts(table: GeologyTable, survey: Survey) -> tuple[list[Layout], li
     for at, weight in enumerate([image.weight for image in shared] or [1.0]):
         parts = [own[at] if len(own) > 1 else own[0] for own in choices]
         layouts.append(Layout(parts, zone_map, _trend_maps(parts), weight))
-    survey.notes[first_note:] = dict.fromkeys(survey.notes[first_note:])
+    survey.notes[first_note:] = dict.fromkeys(survey.notes[first_note:])  # each note once
     return layouts, [image.key for own in (shared, *images.values()) for image in own]
 
 
@@ -163,7 +167,10 @@ def _trend_axes(region: Region, classes: Classes, image: TrainingImage, survey: 
 def _stretch_to_height(
     region: Region, image: TrainingImage, height: float, survey: Survey
 ) -> float:
-    """Or the patterns would ask for one thickness of a layer, and the trend for another."""
+    """The factor along z that makes an image as high as its region.
+
+    Without it, the patterns would ask for one thickness of a layer, and the trend for another.
+    """
     cell_height = (image.cell_size or {}).get("z", usual_cell_size(survey.grid)["z"])
     own = len(image.values) * cell_height
     if len(image.values) == 1:  # refused later, with the reason

@@ -23,6 +23,7 @@ _IF_HEADS = 'If these are heads, add units = { value = "m asl" }, with your unit
 def as_heads(
     table: Table, others: Sequence[Table], names: Sequence[str], found: Measured
 ) -> np.ndarray:
+    """Water levels as elevations in the model's unit, whatever each counts from."""
     heads = found.values.copy()
     for datum in set(found.datums) - {None, "elevation"}:
         rows = found.datums == datum
@@ -54,7 +55,7 @@ def as_heads(
 def _origins(
     table: Table, others: Sequence[Table], names: Sequence[str], datum: str, rows: np.ndarray
 ) -> np.ndarray:
-    """What some rows count from. A depth that does not say is from the casing, if that is given."""
+    """The elevations that some rows' levels count from. A bare depth is from any casing."""
     from_casing = datum in ("casing", "depth")
     origins = depth_origins(table, others, names, "casing" if from_casing else "ground")[rows]
     said = "the top of the casing" if from_casing else "the ground level"
@@ -84,17 +85,19 @@ def depth_origins(
 
     A bare z will not do, since it may be the screen's.
     """
-    roles, sign = (("surface", "casing"), -1) if top == "ground" else (("casing", "surface"), 1)
-    levels = _column(table, others, names, roles[0])
+    levels = _column(table, others, names, "surface" if top == "ground" else "casing")
     if top == "casing" and not np.isnan(levels).all():
         _require_near_ground(table, names, levels, _column(table, others, names, "surface"))
-    if (
-        np.isnan(levels).any()
-        and not np.isnan(up := _column(table, others, names, "stickup")).all()
-    ):
-        by_stickup = _column(table, others, names, roles[1]) + sign * up
-        levels = np.where(np.isnan(levels), by_stickup, levels)
-    return levels
+    if not np.isnan(levels).any():
+        return levels
+    stickup = _column(table, others, names, "stickup")  # the casing's height above the ground
+    if np.isnan(stickup).all():
+        return levels
+    if top == "ground":
+        by_stickup = _column(table, others, names, "casing") - stickup
+    else:
+        by_stickup = _column(table, others, names, "surface") + stickup
+    return np.where(np.isnan(levels), by_stickup, levels)
 
 
 def _require_near_ground(
@@ -131,7 +134,7 @@ def _column(table: Table, others: Sequence[Table], names: Sequence[str], role: s
 
 
 def require_no_depths(table: Table, found: Measured) -> None:
-    """For drawdowns."""
+    """Refuse depths to water in a table of drawdowns."""
     faulty = np.flatnonzero([datum in DEPTHS for datum in found.datums])
     if len(faulty):
         row = faulty[0]

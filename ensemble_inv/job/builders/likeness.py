@@ -34,7 +34,10 @@ def build_likeness(table: GeologyTable | None, inputs: Inputs) -> Likeness | Non
 
 
 def _is_steered(table: GeologyTable) -> bool:
-    """Any key steers that is not known to leave the prior like the image, so none cries wolf."""
+    """Whether the job makes its fields differ from the image on purpose.
+
+    Any key counts that is not known to be harmless, so that a new one raises no false warning.
+    """
     for key, field in type(table).model_fields.items():
         value = getattr(table, key)
         is_harmless = (
@@ -49,7 +52,7 @@ def _is_steered(table: GeologyTable) -> bool:
 
 
 def _continuous(facies: Facies) -> Materials | None:
-    """Only a flow model says what the values are."""
+    """The conductivities of a continuous image; None if no flow model says what its values are."""
     if facies.flow is None or facies.flow.function:
         return None
     model = ContinuousProperties(facies.flow.field)
@@ -62,7 +65,7 @@ def _continuous(facies: Facies) -> Materials | None:
 
 
 def _conductive(table: GeologyTable, facies: Facies, codes: np.ndarray) -> int:
-    """Without conductivities, channels made from sizes; their code is seldom the highest."""
+    """The most conductive facies. With no conductivities, channels made from sizes come first."""
     if not facies.conductivities:
         given = table.training_image
         shared = given if isinstance(given, list) else [given]

@@ -16,7 +16,7 @@ from ensemble_inv.job.builders.places import Site, Survey
 
 
 class ModelPlaces:
-    """A name that the job places itself keeps that place."""
+    """The places that a model's OBS package names. A name that the job places keeps that place."""
 
     def __init__(self, loaded: Loaded, survey: Survey) -> None:
         self._loaded, self._jobs_grid = loaded, survey.grid
@@ -24,9 +24,12 @@ class ModelPlaces:
         for cell in observed_cells(loaded):
             if exact(cell.name) not in survey.sites:
                 self._observed.setdefault(exact(cell.name), []).append(cell)
-        sites = {key: Site(*cells[0][:4]) for key, cells in self._observed.items()}
+        sites = {
+            key: Site(first.name, first.x, first.y, first.z)
+            for key, (first, *_) in self._observed.items()
+        }
         self.survey = replace(survey, grid=loaded.grid, sites=survey.sites | sites)
-        """For placing readings."""
+        """The job's survey with those places, on the model's own grid."""
 
     def flow_names(self) -> list[str]:
         return [exact(name) for name in Targets(self._loaded).names]
@@ -53,11 +56,12 @@ class ModelPlaces:
             if cells and ((cells[0].x, cells[0].y) == (x, y) or (has_layers and cells[0].z == z)):
                 used.append(cells)
         for first, *others in used:
-            for other in (one for one in others if one[1:4] != first[1:4]):
-                raise InputError(
-                    f"{table.label}: {first.name} names two cells, in {first.line.place} and "
-                    f"{other.line.place}. Rename one, or give this well's own place."
-                )
+            for other in others:
+                if (other.x, other.y, other.z) != (first.x, first.y, first.z):
+                    raise InputError(
+                        f"{table.label}: {first.name} names two cells, in {first.line.place} and "
+                        f"{other.line.place}. Rename one, or give this well's own place."
+                    )
         if used:
             self.survey.notes.append(
                 f"{table.title}: the model's OBS package gives the cells of {len(used)} of its "

@@ -27,7 +27,10 @@ INTERPOLATED = (*LEVELS, "concentration")
 def read_observations(
     given: ObservationTable, number: int, survey: Survey, flow: FlowTable | None, has_wells: bool
 ) -> Observations:
-    """Table `number` of the job. `has_wells` says whether the job has a table of wells."""
+    """The readings of the job's table `number`, on their cells and in the model's units.
+
+    `has_wells` says whether the job has a table of wells.
+    """
     key = f"observations.{number}"
     table = with_own_time_unit(survey.tables.read(given), given)
     model = ModelPlaces(flow.model.loaded, survey) if flow and flow.model else None
@@ -55,6 +58,7 @@ def read_observations(
         require_no_datum(table, measured)
     weights = read_weights(table)
     sigma = read_sigmas(table, given, measured)
+    # A flow's row may give its boundary as a name or as a target, and each stands for the other.
     named = places.names if given.kind == "flow" else [""] * len(table)
     listed = zip(table.text(table.find("target")), named, strict=True)
     targets = np.array([own or given.target or name for own, name in listed], object)

@@ -35,9 +35,18 @@ class Site(NamedTuple):
     y: float
     z: float = np.nan
     surface: float = np.nan
+    """The elevation of the ground."""
     top: float = np.nan
-    """Of its screen."""
+    """The elevation of the top of its screen."""
     bottom: float = np.nan
+
+    @property
+    def position(self) -> tuple[float, float, float, float]:
+        return self.x, self.y, self.z, self.surface
+
+    @property
+    def screen(self) -> tuple[float, float]:
+        return self.top, self.bottom
 
 
 class Places(NamedTuple):
@@ -67,7 +76,7 @@ class Survey:
     """The places that rows and constraints may name, by `exact` name."""
     tables: TableReader
     site_tables: Sequence[Table] = ()
-    """Those of wells and boreholes, which may give a name's ground level."""
+    """The tables of wells and boreholes, which may give a name's ground level."""
 
     @property
     def notes(self) -> list[str]:
@@ -92,15 +101,15 @@ def survey_sites(
                 "Move this key to the table that has those rows."
             )
         table = tables.read(wells)
-        table.column("name")
+        table.column("name")  # an error if it has none
         listed = _own_sites(table)
         if not table.has("facies"):  # the intervals of a log are not screens
             listed = _with_screens(survey, table, listed)
         for row, site in enumerate(listed):
             earlier = sites.setdefault(exact(site.name), site)
-            if site.name and not np.array_equal(earlier[1:5], site[1:5], equal_nan=True):
+            if site.name and not np.array_equal(earlier.position, site.position, equal_nan=True):
                 raise InputError(f"{table.where(row)}: {site.name} has two places. Keep one.")
-            if site.name and not np.array_equal(earlier[5:], site[5:], equal_nan=True):
+            if site.name and not np.array_equal(earlier.screen, site.screen, equal_nan=True):
                 notes.append(f"{table.title}: {site.name} has several screens, so none is used.")
                 sites[exact(site.name)] = site._replace(top=np.nan, bottom=np.nan)
     for well in pumps:
@@ -109,8 +118,9 @@ def survey_sites(
             sites.setdefault(exact(well.name), Site(well.name, well.x, well.y, float(middle)))
     if boreholes is not None:
         table = tables.read(boreholes)
-        for site in _own_sites(table) if table.has("x") else ():
-            sites.setdefault(exact(site.name), site._replace(z=np.nan))
+        if table.has("x"):
+            for site in _own_sites(table):
+                sites.setdefault(exact(site.name), site._replace(z=np.nan))
     placed = {key: site for key, site in sites.items() if key and not np.isnan(site.x + site.y)}
     site_tables = [tables.read(source) for source in (wells, boreholes) if source is not None]
     return replace(survey, sites=placed, site_tables=site_tables)
@@ -122,7 +132,7 @@ def _own_sites(table: Table) -> list[Site]:
 
 
 def _with_screens(survey: Survey, table: Table, sites: list[Site]) -> list[Site]:
-    x, y, _, surface = np.array([site[1:5] for site in sites]).T
+    x, y, _, surface = np.array([site.position for site in sites]).T
     screens = zip(sites, *_screens(survey, table, x, y, surface), strict=True)
     return [site._replace(top=top, bottom=bottom) for site, top, bottom in screens]
 
@@ -172,7 +182,7 @@ def place_rows(survey: Survey, table: Table, name: str | None = None) -> Places:
 
 
 def _named_sites(survey: Survey, names: list[str]) -> Places:
-    """With no cells yet, and NaN for a name that has no site."""
+    """The site of each name, with no cells yet. A name that has none gets NaN."""
     unknown = Site("", np.nan, np.nan)
     by_name = {label: survey.sites.get(exact(label), unknown)[1:] for label in set(names)}
     columns = np.array([by_name[one] for one in names]).T
@@ -207,11 +217,10 @@ def _located_by_screen(survey: Survey, table: Table, places: Places) -> Places:
             f"{bottom[row]:g}, which meets no active cell. Check the screen and the ground level. "
             + _DROPPING
         )
-    layers, levels = (
-        screened.argmax(axis=0),
-        grid.column_levels(columns).clip(bottom[rows], top[rows]),
-    )
-    z[rows] = (levels[layers, np.arange(len(rows))] + levels[layers + 1, np.arange(len(rows))]) / 2
+    # A screen is placed in the middle of its longest stretch within one layer.
+    layers, each = screened.argmax(axis=0), np.arange(len(rows))
+    levels = grid.column_levels(columns).clip(bottom[rows], top[rows])
+    z[rows] = (levels[layers, each] + levels[layers + 1, each]) / 2
     return _located(survey, table, places._replace(z=z))
 
 
@@ -235,7 +244,7 @@ def _screened(survey: Survey, table: Table, name: str | None) -> Places:
 
 
 def locate_columns(survey: Survey, table: Table, places: Places, rows: np.ndarray) -> np.ndarray:
-    """In plan, for some rows."""
+    """The grid's columns that hold some rows, as `Grid.locate_columns` gives them."""
     with _offering_to_drop():
         return survey.grid.locate_columns(
             places.x[rows], places.y[rows], lambda at: _describe(table, places, rows[at])
@@ -285,7 +294,8 @@ def rows_inside(
             f"{table.label}: every row lies outside the active cells, so drop_outside leaves none. "
             "Check the coordinates, and the grid's size and origin."
         )
-    if len(outside := np.flatnonzero(~is_inside)):
+    outside = np.flatnonzero(~is_inside)
+    if len(outside):
         names = dict.fromkeys(places.names[at] or f"line {table.cells.lines[at]}" for at in outside)
         listed = ", ".join(list(names)[:MOST_NAMED]) + (", ..." if len(names) > MOST_NAMED else "")
         survey.notes.append(

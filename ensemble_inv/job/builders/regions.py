@@ -27,12 +27,13 @@ class Region(NamedTuple):
     keys: dict[str, str]
     """For each of `INHERITED`, the dotted key that holds here: the zone's, or [geology]'s."""
     values: dict[str, Any]
+    """For each of `INHERITED`, what that key gives."""
     facies: int | None = None
     """The one code that fills it, in place of an image."""
 
 
 def find_regions(table: GeologyTable, survey: Survey) -> list[Region]:
-    """They share out the active cells. Where zones overlap, the later one holds."""
+    """The regions, which share out the active cells. Where zones overlap, the later one holds."""
     grid, free = survey.grid, survey.grid.active.copy()
     numbers = None if table.zone_map is None else _zone_numbers(table.zone_map, grid)
     regions: list[Region] = []
@@ -96,7 +97,7 @@ def classes_of(regions: Sequence[Region], survey: Survey) -> list[Classes]:
 
 
 def trend_positions(region: Region, grid: Grid, axis: str) -> tuple[np.ndarray, float]:
-    """How far each of its cells lies from the region's one end to its other, and that length."""
+    """Each cell's place along `axis` in its region, from 0 to 1; and the region's length."""
     along = np.nonzero(region.cells)["zyx".index(axis)]
     start, end = grid.edges(axis)[[along.min(), along.max() + 1]]
     return (grid.centres(axis)[along] - start) / (end - start), float(end - start)
@@ -148,7 +149,7 @@ def _cells_of(key: str, zone: ZoneTable, grid: Grid, numbers: np.ndarray | None)
 
 
 def _centres(grid: Grid, axis: str) -> np.ndarray:
-    """In the coordinates of wells and boreholes."""
+    """The cells' centres along `axis`, in the map coordinates of wells and boreholes."""
     if axis != "z":
         return grid.to_world(*np.meshgrid(grid.centres("x"), grid.centres("y")))["xy".index(axis)]
     if grid.surfaces is None:
@@ -215,7 +216,10 @@ def _factors(region: Region, grid: Grid) -> list[np.ndarray]:
 
 
 def _by_axis(scale: Any) -> list[Any]:
-    return [*scale, 1.0][:3] if isinstance(scale, list) else [scale] * 3
+    """A scale along x, y and z. A list of two leaves z as it is."""
+    if not isinstance(scale, list):
+        return [scale] * 3
+    return scale if len(scale) == 3 else [*scale, 1.0]
 
 
 def _listed(given: Any) -> list[Any]:

@@ -34,7 +34,8 @@ def tests_of_rows(
     if len(declared) == 1:
         declared[""] = next(iter(declared.values()))
     spelt = {name: declared.get(exact(name)) for name in dict.fromkeys(written)}
-    for name in (name for name in spelt if spelt[name] is None):
+    if undeclared := [name for name in spelt if spelt[name] is None]:
+        name = undeclared[0]
         where, known = table.where(written.index(name)), suggest(name, declared.values())
         if name:
             raise InputError(
@@ -48,6 +49,7 @@ def tests_of_rows(
 
 
 def held_out_rows(given: ObservationTable, key: str, readings: Observations) -> np.ndarray:
+    """True for the readings that the table's `hold_out` picks."""
     rule = given.hold_out
     if isinstance(rule, bool):
         return np.full(len(readings), rule)
@@ -59,7 +61,8 @@ def held_out_rows(given: ObservationTable, key: str, readings: Observations) -> 
         if role == "name" and given.kind == "head_difference":
             other = readings.target  # a difference tells of both its wells
         present = {exact(name) for name in {*column, *other}}
-        for name in (name for name in wanted if exact(name) not in present):
+        if absent := [name for name in wanted if exact(name) not in present]:
+            name = absent[0]
             known = suggest(name, filter(None, dict.fromkeys(column))) or f"Add a column '{role}'."
             raise InputError(
                 f"{key}.hold_out.{role}: no reading of this table has the {role} '{name}'. {known}"

@@ -37,7 +37,10 @@ def settle_flow(
     conductivities: Sequence[float],
     is_inversion: bool,
 ) -> dict[str, Settled]:
-    """By key, for a table with a model. `conductivities` are those of the facies."""
+    """A value for each of `solver` and `dry_wells` that a [flow] with a model leaves out.
+
+    `conductivities` are those of the facies, from which the trial fields are made.
+    """
     settled = {}
     if flow.dry_wells is None and not is_inversion:
         settled["dry_wells"] = Settled("allow")
@@ -53,7 +56,7 @@ def with_settled(flow: FlowTable, settled: dict[str, Settled]) -> FlowTable:
 
 
 def build_referee(flow: FlowTable, readings: Observations, grid: Grid | None = None) -> Referee:
-    """For properties on the job's `grid`; or else on the model's own cells."""
+    """What compares the two solvers, on properties of `grid` or else of the model's own cells."""
     native, modflow = (
         build_users_model(flow.model_copy(update={"solver": name}), readings, grid)
         for name in ("native", "modflow6")
@@ -79,7 +82,7 @@ def _solver(flow: FlowTable, readings: Observations, conductivities: Sequence[fl
     except InputError as error:  # MODFLOW may read it, or say better what is wrong
         return modflow(f"the native solver cannot read it: {str(error).rstrip('.')}")
     if lacking:
-        more = f"; and {len(lacking) - MOST_NAMED} more" if lacking[MOST_NAMED:] else ""
+        more = f"; and {len(lacking) - MOST_NAMED} more" if len(lacking) > MOST_NAMED else ""
         return modflow(f"the native solver lacks {'; '.join(lacking[:MOST_NAMED])}{more}")
     covers = "The model runs on the native solver, because that covers every package and option"
     if look_for_program(flow.program) is None:

@@ -27,7 +27,7 @@ from ensemble_inv.job.tables.sources import TableSource
 from ensemble_inv.job.tables.units import UnitsTable
 
 COORDINATES, READINGS, OTHERS = range(3)
-"""Which columns speak first for the unit of length."""
+"""The ranks of clues. The unit is that of the lowest rank that has any."""
 _USUAL_LENGTHS = ("meter", "foot")
 
 
@@ -53,6 +53,7 @@ def find_units(
     sources: Sequence[TableSource],
     reader: TableReader,
 ) -> ModelUnits:
+    """The model's units of length and time: as stated, or else as the tables' headings suggest."""
     model = flow.model.loaded if flow is not None and flow.model is not None else None
     length = _agreed("units.length", stated.length, model.length_units if model else None)
     time = _agreed("units.time", stated.time, model.time_units if model else None)
@@ -100,14 +101,17 @@ def _gathered(
     find: Callable[[TableSource, Table], Iterator[Clue]],
     tables: Sequence[tuple[TableSource, Table]],
 ) -> list[Clue]:
+    """The clues that `find` sees in each table. Looking marks no column as used, and adds no
+    note."""
     clues = []
     for source, table in tables:
-        with contextlib.suppress(InputError):  # as above
+        with contextlib.suppress(InputError):  # it is refused later, if the method reads it
             clues += list(find(source, replace(table, used=set(), applied=set(), notes=[])))
     return clues
 
 
 def _chosen(clues: Sequence[Clue], example: str, usual: str, notes: list[str]) -> str | None:
+    """The unit that the clues of the lowest rank agree on. One that is not `usual` gets a note."""
     first = min(clues, key=lambda clue: clue.rank, default=None)
     if first is None:
         return None
@@ -129,7 +133,9 @@ def _chosen(clues: Sequence[Clue], example: str, usual: str, notes: list[str]) -
 def _place_units(table: Table, grid: Grid) -> Iterator[Clue]:
     for column in range(len(table.cells.header)):
         role = table.role(column)
-        for said, _ in described_rows(table, column, "length") if role in ("x", *VERTICAL) else ():
+        if role not in ("x", *VERTICAL):
+            continue
+        for said, _ in described_rows(table, column, "length"):
             if said.unit is None or not units.measures(said.unit, "length"):
                 continue
             if role == "x":
@@ -140,7 +146,7 @@ def _place_units(table: Table, grid: Grid) -> Iterator[Clue]:
 
 
 def _unit_of_grid(table: Table, grid: Grid, unit: str) -> str:
-    """That of the coordinates, unless they fit the grid better in metres."""
+    """The unit of the coordinates, unless they fit the grid better once turned into metres."""
     if (factor := units.factor(unit, "meter") or 1) == 1:
         return unit
     x, y = (table.numbers(table.column(axis)) for axis in MAP)
@@ -159,9 +165,11 @@ def _value_units(source: TableSource, table: Table) -> Iterator[Clue]:
     columns = [column for column in found if column is not None][:1]
     if is_readings and not columns:
         columns = table.other_columns()  # a column for each well
-    for column in columns if dimension else ():
+    if dimension is None:
+        return
+    for column in columns:
         for said, _ in described_rows(table, column, dimension):
-            if said.unit and dimension and units.measures(said.unit, dimension):
+            if said.unit and units.measures(said.unit, dimension):
                 is_level = dimension == "length" and said.datum not in DEPTHS
                 yield Clue(said.unit, table, column, READINGS if is_level else OTHERS, said.title)
     if dimension == "length" and (sigma := table.find("sigma")) is not None:
@@ -171,7 +179,7 @@ def _value_units(source: TableSource, table: Table) -> Iterator[Clue]:
 
 
 def _as_lengths(clues: Sequence[Clue]) -> list[Clue]:
-    """Drawdowns are read in centimetres, but no field model is built in them."""
+    """The clues as units of length. Drawdowns come in centimetres, but no field model does."""
     found = [
         clue._replace(unit=re.split(r"[*/]", clue.unit)[0].removeprefix("survey_"))
         for clue in clues
@@ -180,7 +188,7 @@ def _as_lengths(clues: Sequence[Clue]) -> list[Clue]:
 
 
 def _as_times(clues: Sequence[Clue], length: str | None) -> Iterator[Clue]:
-    """A travel time, and a rate such as m3/d; but not L/s, in which no model runs."""
+    """The clues as units of time: travel times, and rates such as m3/d. No model runs in L/s."""
     for clue in clues:
         if found := re.fullmatch(r"(\w+)(?:\*\*3)?/(\w+)", clue.unit):
             if found[1] in (length, *_USUAL_LENGTHS):
@@ -209,7 +217,7 @@ def with_own_time_unit(table: Table, given: ObservationTable) -> Table:
 
 
 def calendar_of(given: ObservationTable, flow: FlowTable | None, table: Table) -> Calendar:
-    """A table's own start holds over its model's."""
+    """What ties a table's dates to the model's time. Its own start holds over its model's."""
     written = (
         flow.model.loaded.start_date_time if flow is not None and flow.model is not None else None
     )

@@ -31,7 +31,7 @@ def find_unknowns(job: Settings, notes: list[str]) -> list[Unknown]:
 
 
 def find_suspects(job: Settings) -> list[Suspect]:
-    """The conductivities, boundaries and the like. Known and unknown ones each have their limit."""
+    """The numbers to vary when nothing fits: at most `MOST_SUSPECTS` known, and as many unknown."""
     tables, suspects = as_tables(job), []
     if not tables.get("facies"):
         suspects.append(Suspect("geology.training_image", "conductivity", 1.0, scales_cells=True))
@@ -56,7 +56,7 @@ def find_suspects(job: Settings) -> list[Suspect]:
 def note_idle_unknowns(
     unknowns: list[Unknown], flow: FlowTable | None, readings: Observations, survey: Survey
 ) -> None:
-    """A forecast may need them, so they are allowed."""
+    """Note the priors that no reading depends on. They are allowed: a forecast may need them."""
     if flow is None or flow.function is not None or not len(readings):
         return
     periods = [test.period or flow.period for test in flow.test] or [flow.period]

@@ -78,11 +78,17 @@ def _well_columns(
             is_level = unit is None or is_pressure(unit) or measures(unit, "length")
             if is_level or DIMENSIONS.get(given.kind) != "length":  # not the well's temperature
                 found[column] = parts
+    # Where a well's name alone heads a column, its other columns are not its readings.
     bare = {exact(well) for well, rest in found.values() if not rest}
-    found = {at: one for at, one in found.items() if not one[1] or exact(one[0]) not in bare}
+    found = {
+        at: (well, rest)
+        for at, (well, rest) in found.items()
+        if not rest or exact(well) not in bare
+    }
     first: dict[str, int] = {}
     for column, (well, rest) in found.items():
-        if (other := first.setdefault(exact(well), column)) != column and rest:
+        other = first.setdefault(exact(well), column)
+        if other != column and rest:
             one, two = table.cells.header[other], table.cells.header[column]
             raise InputError(
                 f"{table.label}: both '{one}' and '{two}' could be the readings of {well}. Leave "
@@ -94,8 +100,11 @@ def _well_columns(
 def _split_well(heading: str, kind: str, sites: Collection[str]) -> tuple[str, str] | None:
     """'MW-1 (m)', 'MW-1_level_cm' or 'Drawdown MW-1', as the well and the rest."""
     gaps = list(re.finditer(r"[\s_,:()\[\]\uff08]+", heading))
-    starts, ends = [0, *(gap.end() for gap in gaps)], [*(g.start() for g in gaps), len(heading)]
-    spans = sorted(((a, b) for a in starts for b in ends if a < b), key=lambda s: s[0] - s[1])
+    starts = [0, *(gap.end() for gap in gaps)]
+    ends = [*(gap.start() for gap in gaps), len(heading)]
+    # Any run of the heading's words may be a well's name. The longest is tried first.
+    spans = [(start, end) for start in starts for end in ends if start < end]
+    spans.sort(key=lambda span: span[1] - span[0], reverse=True)
     wanted = {role for roles in value_roles(kind) for role in roles}
     for start, end in [(0, len(heading)), *spans]:
         if exact(heading[start:end]) not in sites:
@@ -119,11 +128,12 @@ def _long_form(
     for column, (_, rest) in wells.items():
         parts.append(_of_column(table, kind, column, rest, parts[-1].unit if parts else None))
     cells, names = table.cells, [name for name, _ in wells.values()]
-    if strangers := [
+    strangers = [
         cells.header[at]
         for at in table.other_columns()
         if at not in table.used and table.role(at) is None
-    ]:
+    ]
+    if strangers:
         table.notes.append(f"{table.title}: no well is named {', '.join(strangers)}.")
     long = cells._replace(
         header=[*("" if at in wells else text for at, text in enumerate(cells.header)), "name"],

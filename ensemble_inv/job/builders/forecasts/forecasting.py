@@ -42,7 +42,10 @@ def build_forecasting(
     method: Method,
     codes: np.ndarray | None,
 ) -> Forecasting | None:
-    """`codes` are those of the members' facies; None if they have none."""
+    """What answers the job's forecasts in each scenario; None if it has none.
+
+    `codes` are those of the members' facies, or None if the fields are continuous.
+    """
     if not forecasts:
         if scenarios:
             raise InputError("scenario: there is nothing to forecast under it. Add a [[forecast]].")
@@ -95,7 +98,7 @@ def _with_sites(
     forecasts: Sequence[ForecastTable],
     scenarios: Sequence[ScenarioTable],
 ) -> Survey:
-    """With the places of readings and new wells, and with notes of its own."""
+    """A survey that also knows the places of readings and new wells, and keeps its own notes."""
     sites = dict(survey.sites)
     for row in np.unique(readings.name.astype(str), return_index=True)[1]:
         name = readings.name[row]
@@ -106,7 +109,8 @@ def _with_sites(
             sites[exact(name)] = Site(name, *place)._replace(
                 top=readings.top[row], bottom=readings.bottom[row]
             )
-    for well in (well for scenario in scenarios for well in scenario.well):
+    scenario_wells = [well for scenario in scenarios for well in scenario.well]
+    for well in scenario_wells:
         if well.x is not None and well.y is not None:
             bottom, top = sorted(well.screen or [np.nan, np.nan])
             site = Site(well.name, well.x, well.y, np.nan if well.z is None else well.z)
@@ -122,6 +126,7 @@ def _with_sites(
 def _pose_all(
     flow: FlowTable, scenarios: Sequence[ScenarioTable], survey: Survey, notes: list[str]
 ) -> dict[str, Posed]:
+    """The flow problem of the base case and of each scenario, by name."""
     pose = pose_setup if flow.model is None else pose_users_model
     posed = {BASE: pose(flow, None, survey)}
     notes += survey.notes
@@ -190,7 +195,7 @@ def _case(
 
 
 def _require_own_names(questions: Sequence[Question]) -> None:
-    """Each is a folder's, so letter case does not tell two apart."""
+    """Refuse names that clash. Each names a folder, so letter case does not tell two apart."""
     taken = {*_TAKEN, CANDIDATE_HEADS}
     for number, question in enumerate(questions):
         names = {name.casefold() for name in (*question.dimensions, question.time_dimension)}
@@ -210,7 +215,7 @@ def _require_possible(table: ForecastTable, key: str, flow: FlowTable, grid: Gri
 
 
 def _require_pumping(table: ForecastTable, key: str, posed: dict[str, Posed]) -> None:
-    """In at least one scenario."""
+    """Refuse a capture zone or a plume whose well pumps in no scenario."""
     if table.well is None or table.kind in ("head", "drawdown"):
         return
     pumps = [(own.names.well(table.well), own) for own in posed.values()]
@@ -227,6 +232,8 @@ def _require_pumping(table: ForecastTable, key: str, posed: dict[str, Posed]) ->
 
 
 def _version(*settings: object) -> str:
+    """A hash of the settings, by which a run knows whether its stored forecasts still hold."""
+
     def plain(value: object) -> object:
         """A run's inputs never change under one name, wherever the run is moved."""
         return value.parts[-2:] if isinstance(value, Path) else type(value).__name__

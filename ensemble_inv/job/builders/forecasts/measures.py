@@ -19,18 +19,22 @@ from ensemble_inv.methods.forecasts.measures import (
     TravelTimes,
 )
 
+_ROUNDING = 1e-6
+"""The share by which a time may pass the model's end, and still count as that end."""
+
 
 def times_of(table: ForecastTable) -> np.ndarray:
-    """NaN stands for the model's end."""
+    """The times that a forecast asks for. NaN stands for the model's end."""
     return np.array(table.times or [np.nan], float)
 
 
 def build_measure(table: ForecastTable, key: str, posed: Posed, survey: Survey) -> Measure:
     times = times_of(table)
     if table.kind in ("head", "drawdown", "flow"):
-        if not posed.is_timeless:
+        if posed.is_timeless:
+            times = np.full_like(times, np.nan)
+        else:
             _require_within(f"{key}.times", np.nanmax(times, initial=0), posed)
-        times = np.full_like(times, np.nan) if posed.is_timeless else times
         if table.kind == "flow":
             return BoundaryFlow(_boundary(table, key, posed), times)
         return _level(table, key, times, survey)
@@ -39,12 +43,18 @@ def build_measure(table: ForecastTable, key: str, posed: Posed, survey: Survey) 
     if table.start is None and table.kind == "capture_zone" and pump and pump.extracts.any():
         start = float(posed.starts[np.argmax(pump.extracts)])
     if not posed.periods[-1].steady:
-        _require_within(f"{key}.start", start * (1 + 2e-6), posed)
-        for name in ("above", "below") if table.kind == "arrival" else ():
-            _require_within(f"{key}.{name}", getattr(table, name) or 0, posed, start)
+        # A time may be the model's end, but a start must come before it.
+        _require_within(f"{key}.start", start * (1 + 2 * _ROUNDING), posed)
+        if table.kind == "arrival":  # its limits are times
+            _require_within(f"{key}.above", table.above or 0, posed, start)
+            _require_within(f"{key}.below", table.below or 0, posed, start)
         _require_within(f"{key}.times", np.nanmax(times, initial=0), posed, start)
-    # A well may exist in some scenarios only.
-    target = _boundary(table, key, posed) if table.boundary else pump.outlet if pump else NOWHERE
+    if table.boundary:
+        target = _boundary(table, key, posed)
+    elif pump:
+        target = pump.outlet
+    else:  # a well may exist in some scenarios only
+        target = NOWHERE
     if table.kind == "capture_zone":
         return TravelTimes(survey.grid, target, start)
     return _plume(table, key, posed, survey, target)
@@ -60,7 +70,7 @@ def pumps_in_time(table: ForecastTable, pump: Pump | None, posed: Posed) -> bool
 
 def _require_within(key: str, time: float, posed: Posed, start: float = 0.0) -> None:
     end = posed.starts[-1]
-    if start + time > end * (1 + 1e-6):
+    if start + time > end * (1 + _ROUNDING):
         since = f", counted from {start:g}," if start else ""
         raise InputError(
             f"{key}: {time:.5g}{since} lies past the model's end at {end:g}. Give a time within "
@@ -85,6 +95,7 @@ def _level(table: ForecastTable, key: str, times: np.ndarray, survey: Survey) ->
         raise InputError(f"{key}.screen meets no active cell. Give elevations, not depths.")
     footprint = footprint_of(grid, site.x, site.y, site.z, screen, table.interpolate)
     layer_size = grid.size // grid.shape[0]
+    # The active cells from the lowest that is read down to the aquifer's base.
     downwards = np.arange(footprint.cells.min(), -1, -layer_size)
     downwards = downwards[grid.active.ravel()[downwards]]
     layer, column = np.divmod(downwards[-1], layer_size)

@@ -25,7 +25,7 @@ from ensemble_inv.job.text.reading import Origin, explain
 
 
 def pose_setup(flow: FlowTable, scenario: ScenarioTable | None, survey: Survey) -> Posed:
-    """The wells and periods are those of [flow]: its tests are over."""
+    """The job's own set-up under a scenario. Its wells and periods are [flow]'s, not a test's."""
     tables = as_tables(flow) | {"test": [], "tracer": None}
     if scenario is not None:
         _apply(scenario, tables)
@@ -72,7 +72,8 @@ class _Names:
         return [well.name for well in self.setup.wells]
 
     def well(self, name: str) -> Pump | None:
-        wells, free = [w for w in self.setup.wells if exact(w.name) == exact(name)], self.setup.free
+        wells = [well for well in self.setup.wells if exact(well.name) == exact(name)]
+        free = self.setup.free
         if not wells:
             return None
         self._require_one_meaning(wells[0].name)

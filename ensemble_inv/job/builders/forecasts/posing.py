@@ -10,6 +10,8 @@ from ensemble_inv.flow.transport.fields import FlowSource, Outlet
 
 
 class Pump(NamedTuple):
+    """A pumping well, as the place where particles leave the aquifer."""
+
     outlet: Outlet
     extracts: np.ndarray
     """For each period, whether it takes water."""
@@ -19,7 +21,7 @@ class Names(Protocol):
     """What names stand for in a model."""
 
     advice: str
-    """For a name that is no well's."""
+    """What to tell a user who gives a name that is no well's."""
 
     @property
     def wells(self) -> list[str]: ...
@@ -27,13 +29,16 @@ class Names(Protocol):
     def well(self, name: str) -> Pump | None: ...
 
     def boundary(self, name: str, key: str) -> Outlet:
-        """Or an error that opens with `key`."""
+        """The boundary of this name. If there is none, the error opens with `key`."""
         ...
 
 
 class Posed(NamedTuple):
+    """The flow problem of the base case or of one scenario."""
+
     flow: FlowSource
     without_wells: Callable[[], FlowSource]
+    """Builds the same problem with no pumping, which a steady drawdown counts from."""
     periods: list[Period]
     names: Names
     replaced: tuple[str, ...] = ()
@@ -41,7 +46,7 @@ class Posed(NamedTuple):
 
     @property
     def starts(self) -> np.ndarray:
-        """Of each period, and then the model's end."""
+        """The time at which each period starts, and last the model's end."""
         return np.cumsum([0.0, *(one.length for one in self.periods)])
 
     @property

@@ -35,7 +35,9 @@ def build_question(
 
 
 def _subject(table: ForecastTable) -> str:
-    point = ", ".join(f"{a} = {v:.10g}" for a in "xyz" if (v := getattr(table, a)) is not None)
+    """What is forecast, in the words of the answers."""
+    place = {"x": table.x, "y": table.y, "z": table.z}
+    point = ", ".join(f"{axis} = {at:.10g}" for axis, at in place.items() if at is not None)
     name = table.well or table.boundary
     if table.kind == "capture_zone":
         return f"well {name}"

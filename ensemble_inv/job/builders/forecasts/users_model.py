@@ -33,11 +33,14 @@ from ensemble_inv.job.tables.forecasts import ScenarioTable, ScenarioWell
 from ensemble_inv.job.tables.modflow import ModelSource
 
 Shut = dict[Package, list[set[int]]]
+"""For each WEL package and period, the numbers of the entries that a scenario shuts off."""
 
 
 def pose_users_model(flow: FlowTable, scenario: ScenarioTable | None, survey: Survey) -> Posed:
     assert flow.model is not None
-    loaded, added, owners = flow.model.loaded, list[AddedWell](), list[str]()
+    loaded = flow.model.loaded
+    added: list[AddedWell] = []
+    owners: list[str] = []
     if scenario is None:
         variant = _Variant(_model(flow, survey), None, [])
     else:
@@ -67,17 +70,19 @@ def pose_users_model(flow: FlowTable, scenario: ScenarioTable | None, survey: Su
 
 @dataclass(frozen=True, eq=False)
 class _Variant:
-    """A `FlowSource`."""
+    """A `FlowSource`: the user's model, or a copy of it with a scenario's changes."""
 
     model: UsersModel
     folder: tempfile.TemporaryDirectory[str] | None
-    """It lasts for as long as this does."""
+    """Where the copy lies. It is removed once nothing refers to it."""
     added: Sequence[AddedWell]
 
     def history(self, properties: Properties) -> History:
         history = self.model.history(properties)
-        # MODFLOW would switch such a well off, and the scenario would seem harmless.
-        for step in range(len(history.ends)) if self.added else ():
+        if not self.added:
+            return history
+        # MODFLOW would switch a dry well off, and the scenario would seem harmless.
+        for step in range(len(history.ends)):
             field = history.field(step)
             for well in self.added:
                 if well.rates[field.period] < 0 and not field.volumes[well.cell]:
@@ -123,8 +128,9 @@ def _require_possible(scenario: ScenarioTable, loaded: Loaded) -> None:
 def _add_well(
     well: ScenarioWell, key: str, periods: Sequence[Period], names: "_Names", shut: Shut
 ) -> list[AddedWell]:
-    """The entries that stand for it. Those that did before are added to `shut`."""
-    rates, shares = by_period(well.rate, len(periods), f"{key}.rate"), dict[int, float]()
+    """The WEL entries of a scenario's well. Those that it replaces are added to `shut`."""
+    rates = by_period(well.rate, len(periods), f"{key}.rate")
+    shares: dict[int, float] = {}  # its cells share the new rate as they did the old
     for package, numbers in names.parts(well.name, by_place=well.x is None):
         if package.kind != "wel":
             raise InputError(f"{key}.name: a well of MAW cannot be changed. Name another.")
@@ -196,6 +202,7 @@ class _Names:
         return _outlet(self._targets.find(name, key).parts)
 
     def parts(self, name: str, by_place: bool = True) -> list[Part]:
+        """The entries of WEL and MAW that a name stands for; with `by_place`, also by its site."""
         if own := [at for at, owner in enumerate(self._owners, 1) if owner == exact(name)]:
             return [Part(list(self.lists)[-1], [own] * len(self.loaded.periods))]
         try:
@@ -212,7 +219,7 @@ class _Names:
         return self.loaded.cell_at(entry, 0), -1.0 if rate is None else rate
 
     def _at(self, site: Site) -> list[Part]:
-        """In any layer."""
+        """The WEL entries at a site, in any layer."""
         grid = self.loaded.grid
         column, layer_size = grid.find_columns(site.x, site.y)[0], grid.size // grid.shape[0]
         parts = []

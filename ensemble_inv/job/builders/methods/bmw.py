@@ -20,13 +20,11 @@ def build_bmw(table: BmwTable, inputs: Inputs, geology: Geology) -> Bmw:
         raise InputError("Method 'bmw' needs readings to fit. Add an [[observations]] table.")
     if inputs.likelihood.has_unknowns and table.sampling is None:
         table = _in_posterior_mode(table, inputs)
+    counts = dict(zip("zyx", geology.active.shape, strict=True))
     for number, proxy in enumerate(table.proxy):
         if geology.codes is None or proxy.code not in geology.codes:
             raise InputError(f"method.proxy.{number}.code: the image has no facies {proxy.code}.")
-        if (
-            proxy.direction
-            and (proxy.lag or 1) >= geology.active.shape["zyx".index(proxy.direction)]
-        ):
+        if proxy.direction and (proxy.lag or 1) >= counts[proxy.direction]:
             raise InputError(
                 f"method.proxy.{number}: the grid is too short along {proxy.direction}."
             )
@@ -45,7 +43,8 @@ def _in_posterior_mode(table: BmwTable, inputs: Inputs) -> BmwTable:
             f"{key}: annealing needs known errors, to tell what fits. Give a number, or remove "
             "method.mode, cooling, stack_threshold and stop, or use method 'population'."
         )
-    if table.iterations < (least := Posterior().burn_in + Posterior().thin):
+    least = Posterior().burn_in + Posterior().thin
+    if table.iterations < least:
         raise InputError(
             f"method.iterations: with {key} unknown, 'bmw' samples the posterior, which needs "
             f"at least {least}. Raise it, or set method.posterior.burn_in."
@@ -57,10 +56,13 @@ def _in_posterior_mode(table: BmwTable, inputs: Inputs) -> BmwTable:
 def _first_field(inputs: Inputs, geology: Geology, source: GridSource) -> np.ndarray:
     label = f"method.start: {source.label}"
     given = inputs.grid.fit(source.read(), label)
-    unknown = np.isnan(given) if geology.codes is None else ~np.isin(given, geology.codes)
-    for zones in geology.zones if geology.codes is not None else ():
-        for number, image in enumerate(zones.images):
-            unknown |= np.equal(zones.map, number) & ~np.isin(given, np.unique(image))
+    if geology.codes is None:
+        unknown = np.isnan(given)
+    else:
+        unknown = ~np.isin(given, geology.codes)
+        for zones in geology.zones:
+            for number, image in enumerate(zones.images):
+                unknown |= np.equal(zones.map, number) & ~np.isin(given, np.unique(image))
     faults = {
         "is not a value of every image": unknown,
         "contradicts a borehole": geology.hard & (given != geology.blank),

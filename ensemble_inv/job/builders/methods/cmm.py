@@ -85,12 +85,13 @@ def _comparison(table: ComparisonTable, inputs: Inputs, conductivities: list[flo
     first, bounds = table.initial_transmissivity, table.bounds
     if bounds is None and len(set(conductivities)) > 1:
         bounds = [min(conductivities) * grid.dz[0], max(conductivities) * grid.dz[0]]
-    if bounds is None and (first := first or max(conductivities, default=0) * grid.dz[0]):
-        bounds = [first / OPEN_RANGE, first * OPEN_RANGE]
     if bounds is None:
-        raise InputError(
-            "method.initial_transmissivity is missing. Add it, or bounds, or [[facies]]."
-        )
+        first = first or max(conductivities, default=0) * grid.dz[0]
+        if not first:
+            raise InputError(
+                "method.initial_transmissivity is missing. Add it, or bounds, or [[facies]]."
+            )
+        bounds = [first / OPEN_RANGE, first * OPEN_RANGE]
     first = first or float(np.sqrt(np.prod(bounds)))
     if not bounds[0] <= first <= bounds[1]:
         raise InputError(f"method.bounds: give [least, most], around the first guess of {first:g}.")

@@ -16,7 +16,7 @@ from ensemble_inv.methods.stages import Row
 from ensemble_inv.mps.base import blank_field
 
 DRAWS = 100
-"""Of the unknown numbers, for one field."""
+"""How many times the unknown numbers are drawn for one field, by default."""
 
 
 def build_forward(table: ForwardTable, inputs: Inputs) -> Forward:
@@ -34,11 +34,8 @@ def build_forward(table: ForwardTable, inputs: Inputs) -> Forward:
     grid.fit(np.asarray(fields[0]), label)
     warnings = _of_another_grid(table.run.layout() if table.run else None, grid)
     inputs.notes.extend(warnings)  # so that `check` says it too
-    values = np.unique(
-        np.concatenate(
-            [np.unique(np.asarray(fields[r])[:, grid.active]) for r in row_blocks(fields)]
-        )
-    )
+    by_block = [np.unique(np.asarray(fields[rows])[:, grid.active]) for rows in row_blocks(fields)]
+    values = np.unique(np.concatenate(by_block))
     if np.isnan(values).any() or (variable == "facies" and (values != np.round(values)).any()):
         raise InputError(f"{label} has missing or fractional codes in active cells. Correct them.")
     codes = values.astype(int) if variable == "facies" else None
@@ -82,7 +79,7 @@ def _require_no_new_conductivity(inputs: Inputs) -> None:
 
 
 def _of_another_grid(earlier: dict[str, Any] | None, grid: Grid) -> list[str]:
-    """Members are taken cell by cell, wherever the cells now lie."""
+    """A warning if the earlier run's grid differs: members are taken over cell by cell."""
     if earlier is None:
         return []
     changes = []

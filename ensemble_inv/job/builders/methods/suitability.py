@@ -52,7 +52,9 @@ def require_suitable(
     if method in FITTING and len(readings) and not readings.fitted.any():
         raise InputError("observations: every reading to fit has a weight of 0. Raise some.")
     if method in WITHOUT_LIKELIHOOD:
-        for key, what, fix in _needing_likelihood(flow, tables, unknowns):
+        unusable = next(_needing_likelihood(flow, tables, unknowns), None)
+        if unusable is not None:
+            key, what, fix = unusable
             raise InputError(
                 f"{key}: method '{method}' cannot use {what}. {fix}, or use method 'population'."
             )
