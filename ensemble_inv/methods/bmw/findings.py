@@ -22,14 +22,15 @@ def conclude(sampler: BmwSampler, results: Results, suspects: Sequence[Suspect])
     geology, members, states = sampler.geology, results["stack"], results["chains"]
     maps, summary = describe_members(members, geology.codes, geology.active, sampler.reference)
     history = trace_history(results["chains/trace"])
-    counts = np.bincount(history["outcome"].values[:, 1:].ravel() + 1, minlength=6)[1:].tolist()
+    outcomes = history["outcome"].values[:, 1:]  # iteration 0 is the start, and no proposal
+    counts = {name: int((outcomes == code).sum()) for code, name in enumerate(OUTCOMES)}
     chains = list(_chain_figures(sampler, states, members))
     summary |= {
         "mode": "anneal" if sampler.settings.sampling is None else "posterior",
         "best_misfit": min(chain["best_misfit"] for chain in chains),
         "prior": describe_prior(results["prior"], geology, sampler.reference),
-        "proposals": dict(zip(OUTCOMES, counts, strict=True)),
-        "flow_runs_saved": counts[OUTCOMES.index("proxy")] + counts[OUTCOMES.index("unchanged")],
+        "proposals": counts,
+        "flow_runs_saved": counts["proxy"] + counts["unchanged"],
         "chains": chains,
     }
     if sampler.settings.sampling is None:

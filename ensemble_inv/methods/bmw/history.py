@@ -24,7 +24,10 @@ def trace_history(trace: Table) -> xr.Dataset:
     history = by_part_and_step(trace, _TRACED, "chain", "iteration")
     unused = [name for name in _TRACED if name != "tested_misfit" and not history[name].count()]
     history = history.drop_vars(unused)
-    history["outcome"].attrs = {"flag_values": list(range(5)), "flag_meanings": " ".join(OUTCOMES)}
+    history["outcome"].attrs = {
+        "flag_values": list(range(len(OUTCOMES))),
+        "flag_meanings": " ".join(OUTCOMES),
+    }
     return history
 
 
@@ -35,7 +38,7 @@ def stack_moments(members: Table, geology: Geology) -> xr.Dataset:
     total, count = np.zeros(np.count_nonzero(geology.active)), 0
     for member, field in enumerate(fields):
         if member and chains[member] != chains[member - 1]:
-            total, count = 0 * total, 0
+            total, count = np.zeros_like(total), 0
         total, count = total + geology.heights(field), count + 1
         moments.append((total.mean() / count, total.var() / count**2))
     mean, variance = np.transpose(moments)

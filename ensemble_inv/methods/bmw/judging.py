@@ -18,7 +18,11 @@ OVERFIT_CHANCE = 0.05
 
 
 def needs_diagnosis(sampler: BmwSampler, results: Results) -> bool:
-    """An annealed stack has reached its threshold, or that may ask for more than the errors do."""
+    """Whether to look for a fault in the set-up.
+
+    Not if annealing has reached its threshold; nor if the best fields are within the errors, since
+    the threshold then asks for too much.
+    """
     if sampler.settings.sampling:
         return not _fit(sampler, results).is_within_errors
     if len(results["stack"]):

@@ -93,13 +93,16 @@ class Bmw:
     ) -> Batch:
         if log is not None:
             return self._published(unstack(log, rows), members)
+        # An empty stack still needs its columns, so they are taken from one chain's best.
         like = self._published(self._best_rows(states, np.arange(1)), np.arange(1)).rows
         return Batch({name: column[:0] for name, column in like.items()})
 
     def _published(self, rows: list[Row], members: np.ndarray) -> Batch:
+        """The rows as users get them: with an image only if there are several, and any heads."""
         sampler = self.sampler
-        for row in rows if len(sampler.geology.simulators) == 1 else ():
-            del row["image"]
+        if len(sampler.geology.simulators) == 1:
+            for row in rows:
+                del row["image"]
         if sampler.physics.keep_heads:
             return evaluate_members(rows, members, sampler.physics, sampler.seed)
         return Batch(stack(rows))

@@ -16,9 +16,10 @@ class Proxies:
     function: Callable[[np.ndarray], bool] | None = None
 
     def accept(self, field: np.ndarray) -> bool:
-        return all(self._meets(proxy, field) for proxy in self.bounds) and (
-            self.function is None or bool(self.function(field.copy()))
-        )
+        """Whether a field is within all the bounds, and passes the user's function."""
+        if not all(self._meets(proxy, field) for proxy in self.bounds):
+            return False
+        return self.function is None or bool(self.function(field.copy()))
 
     def _meets(self, proxy: Proxy, field: np.ndarray) -> bool:
         if proxy.proportion:

@@ -15,7 +15,7 @@ from ensemble_inv.methods.stages import Row
 OUTCOMES = ("accepted", "rejected", "unchanged", "proxy", "failed")
 ACCEPTED, REJECTED, UNCHANGED, PROXY, FAILED = range(5)
 PROGRESS = 0.95
-"""A misfit below this share of the last mark counts as progress."""
+"""A misfit below this share of `ChainState.mark` counts as progress."""
 
 
 class Event(NamedTuple):
@@ -74,6 +74,7 @@ class Recorder:
         return after_burn_in > 0 and after_burn_in % sampling.thin == 0 and math.isfinite(misfit)
 
     def _with_member(self, state: ChainState) -> ChainState:
+        """The state once the coldest copy is stacked, with the test of stationarity applied."""
         # The sum is kept even with no stopping rule, since an extension may add one.
         total = state.stack_sum + self.geology.heights(state.copies[0].aquifer.field)
         grown = state._replace(stacked=state.stacked + 1, stack_sum=total)

@@ -59,7 +59,7 @@ class Trial(NamedTuple):
     size: int | None = 0
     """The index of its window size; None for a move on the unknown numbers."""
     kind: int = 0
-    """The index of that move."""
+    """For a move on the unknown numbers, the index of its `MoveKind`."""
     uniform_draw: float = 0.0
     """For the Metropolis test."""
 
@@ -89,7 +89,7 @@ class BmwSampler:
     @property
     def settles(self) -> bool:
         """Whether an annealed chain that fits goes on at the posterior's temperature."""
-        return bool(self._thermostat.roaming) and self.settings.cooling is None
+        return bool(self._thermostat.once_fitted) and self.settings.cooling is None
 
     @cached_property
     def windows(self) -> WindowChoice:
@@ -130,13 +130,14 @@ class BmwSampler:
         trials = [self._first_trial(chain, copy) for copy in range(count)]
         copies = tuple(trial.solved for trial in trials if trial.solved is not None)
         merits = np.zeros((count, len(self.windows.sizes)))
+        walkers = []
+        if self.physics.unknowns:
+            kinds = len(self._parameter_moves)
+            walkers = [Walker.first(kinds, self._coordinates(copy)) for copy in copies]
         state = ChainState(
             copies=copies,
             best=copies[0],
-            walkers=tuple(
-                Walker.first(len(self._parameter_moves), self._coordinates(copy))
-                for copy in (copies if self.physics.unknowns else ())
-            ),
+            walkers=tuple(walkers),
             merits=merits,
             chances=np.array([self.windows.thresholds(row) for row in merits]),
             gaps=tempering.first_gaps(
@@ -215,10 +216,11 @@ class BmwSampler:
             kind = choose(np.array([one.weight for one in kinds]), size_draw)
             proposal = state.walkers[copy].tuning.move(kinds, kind).propose(current.aquifer, rng)
         else:
-            window = partial(
-                self.windows.window, size or 0, around=self._target(current, aim_draw / AIMED_SHARE)
+            target = self._target(current, aim_draw / AIMED_SHARE)
+            window = partial(self.windows.window, size or 0, around=target)
+            move = Redraw(
+                self.geology, self.physics, window, self.settings.feathered, renews_noise=True
             )
-            move = Redraw(self.geology, self.physics, window, self.settings.feathered, True)
             proposal = move.propose(current.aquifer, rng)
         if proposal is None:
             return Trial(None, UNCHANGED, size=size, kind=kind)
@@ -236,7 +238,10 @@ class BmwSampler:
         )
 
     def _target(self, current: Solved, aim: float) -> int:
-        """The cell of a badly fitted reading, or -1. Aiming would bias a posterior."""
+        """The cell of a reading, chosen by its squared residual; or -1 for a window anywhere.
+
+        `aim` is a uniform draw, and from 1 up gives -1. So does a posterior, which aiming biases.
+        """
         is_descending = not self.settings.sampling and not self._thermostat.fits(current.misfit)
         if aim >= 1 or not is_descending or not self.windows.adapts:
             return -1
@@ -303,7 +308,7 @@ class BmwSampler:
     ) -> Step:
         cold = trials[0]
         runs = sum(trial.flow_runs for trial in trials)
-        tested = np.nan if cold.solved is None or outcome >= PROXY else cold.solved.misfit
+        tested = np.nan if cold.solved is None or outcome in (PROXY, FAILED) else cold.solved.misfit
         window = 0 if cold.size is None or not state.iteration else self.windows.sizes[cold.size][2]
         event = Event(outcome, tested, float(temperature), window, moved)
         state, logs = self._recorder.record(state._replace(runs=state.runs + runs), event)

@@ -51,6 +51,10 @@ class ChainState(NamedTuple):
     runs: int = 0
     """Flow runs so far."""
     swaps: int = 0
+    """Accepted swaps between copies so far."""
+
+
+_STORED_AS_THEY_ARE = ChainState._fields[ChainState._fields.index("walkers") + 1 :]
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +86,7 @@ class StateColumns:
         if state.walkers:
             walkers = stack([walker._asdict() for walker in state.walkers])
             row |= {WALKER + name: column for name, column in walkers.items()}
-        return row | {_column(name): getattr(state, name) for name in ChainState._fields[3:]}
+        return row | {_column(name): getattr(state, name) for name in _STORED_AS_THEY_ARE}
 
     def unpack(self, row: Row) -> ChainState:
         best, count = best_of(row), len(row["misfit"])
@@ -90,11 +94,12 @@ class StateColumns:
         copies = [self._solved({name: row[name][at] for name in names}) for at in range(count)]
         if self.physics.properties.noisy_means and "noise" not in row:
             copies = [self._with_noise(copy, at) for at, copy in enumerate(copies)]
-        walkers = [
-            Walker(*(row[WALKER + name][at] for name in Walker._fields))
-            for at in range(count if self.physics.unknowns else 0)
-        ]
-        plain = {name: row[_column(name)] for name in ChainState._fields[3:]}
+        walkers = []
+        if self.physics.unknowns:
+            columns = [row[WALKER + name] for name in Walker._fields]
+            walkers = [Walker(*(column[at] for column in columns)) for at in range(count)]
+        plain = {name: row[_column(name)] for name in _STORED_AS_THEY_ARE}
+        # The fields that have a default are Python's numbers, and not NumPy's.
         plain |= {name: plain[name].item() for name in ChainState._field_defaults}
         return ChainState(tuple(copies), self._solved(best), tuple(walkers), **plain)
 

@@ -12,6 +12,8 @@ NEWEST_SHARE = 0.08
 
 
 class Walker(NamedTuple):
+    """A copy's `Tuning`, and what it has seen since that last changed."""
+
     steps: np.ndarray
     covariance: np.ndarray
     mean: np.ndarray
@@ -30,12 +32,17 @@ class Walker(NamedTuple):
         return Tuning(self.steps, self.covariance)
 
     def noted(self, kind: int, is_accepted: bool) -> "Walker":
-        own = np.arange(len(self.tried)) == kind
-        return self._replace(tried=self.tried + own, accepted=self.accepted + own * is_accepted)
+        """With one more try of a kind of move counted."""
+        tried, accepted = self.tried.copy(), self.accepted.copy()
+        tried[kind] += 1
+        if is_accepted:
+            accepted[kind] += 1
+        return self._replace(tried=tried, accepted=accepted)
 
     def adapted(self, kinds: Sequence[MoveKind], coordinates: np.ndarray) -> "Walker":
         """With the tries so far used up, and the chain's present values taken in."""
         offset = coordinates - self.mean
         tuning = self.tuning.with_steps_adapted(kinds, self.tried, self.accepted)
         tuning = tuning.with_covariance(np.outer(offset, offset), NEWEST_SHARE)
-        return Walker(*tuning, self.mean + NEWEST_SHARE * offset, 0 * self.tried, 0 * self.tried)
+        mean = self.mean + NEWEST_SHARE * offset
+        return Walker(*tuning, mean, np.zeros_like(self.tried), np.zeros_like(self.accepted))

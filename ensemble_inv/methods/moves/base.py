@@ -31,7 +31,10 @@ class Move(Protocol):
 
 
 def accepts(rise: float, log_ratio: float, temperature: float, uniform_draw: float) -> bool:
-    """Metropolis and Hastings' rule: true with chance ``exp(log_ratio - rise / temperature)``."""
+    """Metropolis and Hastings' rule: true with chance ``exp(log_ratio - rise / temperature)``.
+
+    `rise` is the proposal's deviance less the present one. The temperature may be 0.
+    """
     if log_ratio:
         rise -= temperature * log_ratio
     return rise <= 0 or rise < -temperature * math.log1p(-uniform_draw)

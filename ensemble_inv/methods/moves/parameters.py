@@ -15,6 +15,8 @@ from ensemble_inv.methods.physics import Physics
 
 LONGEST_STEP = 4.0
 """In standard deviations."""
+ACCEPTANCE_IN_1D = 0.44
+"""The share of accepted steps at which a random walk in one dimension mixes fastest."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +51,9 @@ class Trade:
 
     physics: Physics
     mean: Unknown
+    """The facies' conductivity."""
     number: int
-    """Of the Gaussian field."""
+    """The index of its Gaussian field in an aquifer's noise."""
 
     def propose(self, aquifer: Aquifer, rng: np.random.Generator) -> Proposal | None:
         rise = self.physics.properties.unit_rise(self.number, aquifer.parameters)
@@ -61,9 +64,8 @@ class Trade:
         shift = float(likeliest + rng.standard_normal() / math.sqrt(precision))
         prior, old = self.mean.prior, aquifer.parameters[self.mean.key]
         new = old * 10**shift
-        log_ratio = prior.log_density(prior.coordinate(new)) - prior.log_density(
-            prior.coordinate(old)
-        )
+        after, before = prior.coordinate(new), prior.coordinate(old)
+        log_ratio = prior.log_density(after) - prior.log_density(before)
         if log_ratio == -math.inf:
             return None
         if not prior.is_logarithmic:  # its density is for the number, and the shift for its log
@@ -80,7 +82,12 @@ def parameter_moves(physics: Physics) -> list[MoveKind]:
     """Each unknown alone; those that the flow depends on, together; and each trade."""
     unknowns, means = list(physics.unknowns), physics.properties.noisy_means
     kinds = [
-        MoveKind(partial(_walk, physics, [at]), LONGEST_STEP, 0.44, needs_flow=not one.is_error)
+        MoveKind(
+            partial(_walk, physics, [at]),
+            LONGEST_STEP,
+            ACCEPTANCE_IN_1D,
+            needs_flow=not one.is_error,
+        )
         for at, one in enumerate(unknowns)
     ]
     physical = [at for at, one in enumerate(unknowns) if not one.is_error]

@@ -32,7 +32,8 @@ class Redraw:
         field = self.geology.fill(aquifer.field, cells, aquifer.image, rng)
         changed = np.count_nonzero((field != aquifer.field) & cells)
         if self.renews_noise and len(noise):
-            noise, changed = _mixed(noise, window, 1.0, rng), changed or np.count_nonzero(window)
+            noise = _mixed(noise, window, 1.0, rng)
+            changed = changed or np.count_nonzero(window)
         if not changed:
             return None
         redrawn = self.physics.changed(aquifer, field=field, noise=noise)
@@ -58,6 +59,7 @@ class Perturb:
 def _mixed(
     noise: np.ndarray, window: np.ndarray, step: float, rng: np.random.Generator
 ) -> np.ndarray:
+    """In the window, ``sqrt(1 - step^2) noise + step fresh``, which is standard normal again."""
     mixed, inside = noise.copy(), noise[:, window]
     mixed[:, window] = math.sqrt(1 - step**2) * inside + step * rng.standard_normal(inside.shape)
     return mixed

@@ -25,7 +25,7 @@ from ensemble_inv.methods.physics import Physics, Solved
 LONGEST_PATH = 16
 """The most moves that one flow run judges. If it turns them down, all are lost."""
 MOST_ERROR = 0.5
-"""Of the estimated change in the readings, as a share of the true change."""
+"""The largest useful error of an estimated change in the readings, as a share of the true one."""
 POOR_MERIT, GOOD_MERIT = 0.5, 0.8
 
 
@@ -81,7 +81,7 @@ class ScreenedPath:
         return passed
 
     def chance_of_end(self, solved: Solved) -> float:
-        """That the chain goes to `end`, given its flow run. Otherwise it stays at the start."""
+        """The chance of going to `end`, given its flow run. Else the chain stays at the start."""
         if math.isinf(solved.deviance):
             return 0.0
         shift_back, log_ratio = solved.simulated - self.end.readings, 0.0
@@ -112,7 +112,7 @@ class ScreenedPath:
         return min(0.0, trial.log_ratio - (after - before) / self._temperature)
 
     def _log_chance(self, trial: _Trial, shift: np.ndarray) -> float:
-        """That the trial goes as it did."""
+        """The logarithm of the chance that the trial goes as it did."""
         log_pass = self._log_pass(trial, shift)
         if trial.passed:
             return log_pass

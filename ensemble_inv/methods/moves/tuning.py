@@ -8,7 +8,7 @@ import numpy as np
 
 from ensemble_inv.methods.moves.base import Move
 
-DOUBT = 4
+PSEUDO_TRIES = 4
 """Tries that are taken to have gone as they should, so that a few real ones change little."""
 MOST_CHANGE = 3.0
 """The largest factor on a step in one adaptation."""
@@ -41,7 +41,7 @@ class Tuning(NamedTuple):
 
     @classmethod
     def first(cls, kinds: int, unknowns: int) -> "Tuning":
-        """For the prior."""
+        """For a start in the prior: steps of 1, and independent unknowns."""
         return cls(np.ones(kinds), np.eye(unknowns))
 
     def move(self, kinds: Sequence[MoveKind], number: int) -> Move:
@@ -53,7 +53,8 @@ class Tuning(NamedTuple):
         """A Gaussian step s is accepted with chance ``2 Phi(-c s)``: that is solved for s."""
         steps = self.steps.copy()
         for number, kind in enumerate(kinds):
-            rate = (accepted[number] + DOUBT * kind.acceptance) / (tried[number] + DOUBT)
+            successes = accepted[number] + PSEUDO_TRIES * kind.acceptance
+            rate = successes / (tried[number] + PSEUDO_TRIES)
             factor = _NORMAL.inv_cdf(kind.acceptance / 2) / _NORMAL.inv_cdf(rate / 2)
             factor = min(max(factor, 1 / MOST_CHANGE), MOST_CHANGE)
             steps[number] = min(max(steps[number] * factor, 1e-9), kind.longest_step)

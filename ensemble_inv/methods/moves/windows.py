@@ -5,10 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 SHARES_OF_GRID = (0.04, 0.08, 0.16, 0.32, 0.56)
+"""The sides of the usual windows, as shares of the grid's."""
 STRIPS = ((0.5, 0.06), (2.0, 0.06), (2.0, 0.2))
 """Length and width, as shares of the grid. At 2 a strip spans the grid wherever its centre is."""
 RIM = 10
 """About how many cells feathering adds to a window's side."""
+SCATTER = 0.6
+"""The standard deviation of a window's centre around the cell that it aims at, in sides."""
 EXPLORATION = 0.3
 """The share of windows whose size is drawn evenly, whatever has paid so far."""
 
@@ -54,22 +57,23 @@ class WindowChoice:
         return float(np.mean([self.share(size) for size in range(len(self.sizes))]))
 
     def share(self, size: int) -> float:
-        """The same for one size."""
+        """About the share of a field that a window of the size with this index redraws."""
         return float(
             np.minimum(np.add(self.sizes[size], RIM), self._shape).prod() / len(self._cells)
         )
 
     def window(self, size: int, rng: np.random.Generator, around: int = -1) -> np.ndarray:
-        """A box centred on any active cell; or one that comes near the cell `around`."""
+        """A box of the size with this index, centred on any active cell, or near `around`."""
         sides = self.sizes[size]
-        cell = self._cells[rng.integers(len(self._cells))] if around < 0 else around
-        centre = np.unravel_index(cell, self._shape)
-        if around >= 0:
-            moved = centre + np.rint(rng.standard_normal(3) * sides * 0.6).astype(int)
+        if around < 0:
+            cell = self._cells[rng.integers(len(self._cells))]
+            centre = np.array(np.unravel_index(cell, self._shape))
+        else:
+            shift = np.rint(rng.standard_normal(3) * sides * SCATTER).astype(int)
+            moved = np.array(np.unravel_index(around, self._shape)) + shift
             centre = moved.clip(0, np.array(self._shape) - 1)
-        window = np.zeros(self._shape, bool)
         starts = [int(middle) - side // 2 for middle, side in zip(centre, sides, strict=True)]
-        window[
-            tuple(slice(max(0, at), at + side) for at, side in zip(starts, sides, strict=True))
-        ] = True
+        box = tuple(slice(max(0, at), at + side) for at, side in zip(starts, sides, strict=True))
+        window = np.zeros(self._shape, bool)
+        window[box] = True
         return window

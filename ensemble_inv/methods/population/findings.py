@@ -29,6 +29,7 @@ TRACES = {
 }
 """The titles of the figures in the group 'history'."""
 SURE = 0.95
+"""An image with this probability is taken to have won, however rough the evidence."""
 
 
 def conclude(
@@ -46,10 +47,8 @@ def conclude(
     conclusion = Conclusion({"history": history, "statistics": maps}, summary)
     samples = [diversity.sample_of(table, geology)[1] for table in (members, results["prior"])]
     summary["distinct_members"] = diversity.count_distinct(*samples)
-    fit, parts = (
-        judge_members(physics, members, results["prior"]),
-        _parts(sampler, members, evidence),
-    )
+    fit = judge_members(physics, members, results["prior"])
+    parts = _parts(sampler, members, evidence)
     more_moves = f"again with method.moves = {3 * sampler.most_moves}."
     medians = np.array([island["median_misfit"] for island in summary["islands"]])
     fitting = int(np.sum(medians <= physics.likelihood.expected_misfit()))

@@ -65,9 +65,9 @@ def pool(probability: np.ndarray, islands: int, members: int) -> np.ndarray:
     images, pairs = len(probability), []
     for image, share in enumerate(probability / probability.max()):
         count = round(share * islands * members)
-        own_island, member = np.divmod(
-            np.arange(count) * islands * members // max(1, count), members
-        )
+        evenly_spread = np.arange(count) * islands * members // max(1, count)
+        own_island, member = np.divmod(evenly_spread, members)
+        # The islands take the images in turn.
         pairs.append(np.column_stack([image + images * own_island, member]))
     pooled = np.concatenate(pairs)
     return pooled[np.argsort(pooled[:, 0], kind="stable")]

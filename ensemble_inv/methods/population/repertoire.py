@@ -59,13 +59,13 @@ class Repertoire:
         return bool(self._field_moves)
 
     def chances(self, tally: Tally) -> np.ndarray:
-        """Of each kind that costs a flow run, given what they have lately achieved.
+        """The chance of each kind that costs a flow run, given what they have lately achieved.
 
         A move on the field earns both by the cells that it renews and by how far it shifts the
         readings. By the first alone, windows would crowd where no reading looks.
         """
         count = len(self._field_moves)
-        chances = np.array([kind.weight * kind.needs_flow for kind in self.kinds], float)
+        chances = np.array([kind.weight if kind.needs_flow else 0 for kind in self.kinds], float)
         physical = sum(not unknown.is_error for unknown in self.physics.unknowns)
         on_parameters = min(PARAMETER_SHARE, SHARE_FOR_EACH_PARAMETER * physical)
         if chances[count:].any():
@@ -73,9 +73,9 @@ class Repertoire:
         if count:
             costs = 1 + RUNS_FOR_A_FIELD * self.shares_simulated
             spent = (tally.tried[:count] + 1) * costs
-            earned = (
-                _shares(tally.renewed[:count] / spent) + 3 * _shares(tally.shifted[:count] / spent)
-            ) / 4
+            by_cells = _shares(tally.renewed[:count] / spent)
+            by_readings = _shares(tally.shifted[:count] / spent)
+            earned = (by_cells + 3 * by_readings) / 4
             chances[:count] = (1 - on_parameters) * (
                 EXPLORATION * _shares(1 / costs) + (1 - EXPLORATION) * earned
             )
@@ -95,6 +95,7 @@ class Repertoire:
         geology, physics, active = self.geology, self.physics, self.geology.active
         boxes, strips = WindowChoice(active), WindowChoice(active, strip_sizes(active.shape))
         sizes = range(len(boxes.sizes))
+        # The whole field; boxes anywhere, but for the smallest; near readings, but for the largest.
         windows: list[tuple[DrawWindow, float]] = [(lambda rng: active, 1.0)]
         windows += [(partial(boxes.window, size), boxes.share(size)) for size in sizes[1:] or sizes]
         if len(self._read_cells):

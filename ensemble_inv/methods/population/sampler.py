@@ -20,11 +20,11 @@ from ensemble_inv.methods.population import cooling
 from ensemble_inv.methods.population.repertoire import Repertoire, Tally
 from ensemble_inv.methods.population.settings import PopulationSettings
 from ensemble_inv.methods.population.state import Island
-from ensemble_inv.methods.population.sweep import Orders, Sweep
+from ensemble_inv.methods.population.sweep import Sweep, SweepPlan
 from ensemble_inv.methods.stages import Failure, Row, Step
 
 SMALLEST_ISLAND, LARGEST_ISLAND, USUAL_MEMBERS = 4, 10, 96
-"""By default."""
+"""By default: the bounds on an island's members, and about how many all the islands have."""
 FEWEST_MOVES, MOST_MOVES_BY_DEFAULT = 6, 36
 MORE_MOVES_IN_3D, FEWEST_3D = 3, 10
 """On a grid with so many cells along each axis, a window holds far less of the field than in 2-D,
@@ -47,15 +47,18 @@ class Piece(NamedTuple):
     member: int
     row: Row | None
     """None in the first step, which draws it from the prior."""
-    orders: Orders | None = None
+    plan: SweepPlan | None = None
 
 
 class Outcome(NamedTuple):
+    """One member after its part of a step."""
+
     row: Row
     tally: Tally
     failures: list[Failure]
     flow_runs: int
     merits: Sequence[float] = ()
+    """How well the approximation served, in each screened path."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,21 +129,21 @@ class PopulationSampler:
         if state is None:
             return [Piece(member, None) for member in members]
         chances = self.repertoire.chances(state.tally)
-        orders = Orders(
+        plan = SweepPlan(
             state.step + 1, state.power, state.moves, state.tuning, chances, state.path_moves
         )
         return [
-            Piece(member, {name: column[member] for name, column in state.members.items()}, orders)
+            Piece(member, {name: column[member] for name, column in state.members.items()}, plan)
             for member in members
         ]
 
     def work(self, island: int, piece: Piece) -> Outcome:
-        if piece.row is None or piece.orders is None:
+        if piece.row is None or piece.plan is None:
             return self._first_member(island, piece.member)
-        row, step = piece.row, piece.orders.step
+        row, step = piece.row, piece.plan.step
         aquifer = self.physics.aquifer(row | {"image": self.image_of(island)}, self.seed)
         sweep = Sweep(
-            self.repertoire, piece.orders, f"island {island} step {step} member {piece.member}"
+            self.repertoire, piece.plan, f"island {island} step {step} member {piece.member}"
         )
         solved = sweep.run(aquifer, row, stream(self.seed, "sweep", island, step, piece.member))
         return Outcome(
@@ -178,8 +181,9 @@ class PopulationSampler:
 
     def progress(self, state: Island) -> float:
         sweeps_left = max(0, SWEEPS_AT_ONE - state.sweeps_at_one)
-        if not sweeps_left and state.sweeps_at_one < MOST_SWEEPS_AT_ONE:
-            sweeps_left = int(np.median(state.members["misfit"]) > self._expected_misfit)
+        may_go_on = not sweeps_left and state.sweeps_at_one < MOST_SWEEPS_AT_ONE
+        if may_go_on and np.median(state.members["misfit"]) > self._expected_misfit:
+            sweeps_left = 1
         left = sweeps_left + (state.steps_left if state.power < 1 else 0)
         return state.step / (state.step + left)
 
@@ -238,7 +242,7 @@ class PopulationSampler:
         return Island(members, tuning, tally, log_evidence=log_evidence, path_moves=path_moves)
 
     def _cooled(self, island: int, state: Island) -> Island:
-        """At the next power, resampled."""
+        """The island at the next power, with its members resampled."""
         members, tuning = state.members, state.tuning
         fastest = math.inf
         if not self.geology.is_uniform and state.moves == self.most_moves:  # layouts are set
@@ -264,7 +268,7 @@ class PopulationSampler:
         )
 
     def _moves(self, state: Island, tally: Tally) -> int:
-        """While nearly any field will do, a few moves renew a member."""
+        """Each member's moves in the next step. While nearly any field will do, a few renew it."""
         most = self.most_moves
         if state.power == 1 or not self.repertoire.has_field:
             return most

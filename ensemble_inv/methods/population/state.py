@@ -40,11 +40,13 @@ class Island(NamedTuple):
         learnt = self.tuning._asdict() | self.tally._asdict()
         # Without unknown numbers, the covariance is empty.
         row |= {f"tuning_{name}": column for name, column in learnt.items() if column.size}
+        # The fields that have a default are the plain numbers.
         return row | {name: getattr(self, name) for name in self._field_defaults}
 
     @classmethod
     def unpack(cls, row: Row) -> "Island":
-        members = {n.removeprefix(MEMBER): row[n] for n in row if n.startswith(MEMBER)}
+        members = {name.removeprefix(MEMBER): row[name] for name in row if name.startswith(MEMBER)}
         tuning = Tuning(row["tuning_steps"], row.get("tuning_covariance", np.eye(0)))
         tally = Tally(*(row[f"tuning_{name}"] for name in Tally._fields))
-        return cls(members, tuning, tally, **{n: row[n].item() for n in cls._field_defaults})
+        numbers = {name: row[name].item() for name in cls._field_defaults}
+        return cls(members, tuning, tally, **numbers)

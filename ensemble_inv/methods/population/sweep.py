@@ -14,7 +14,7 @@ from ensemble_inv.methods.population.repertoire import Repertoire, Tally
 from ensemble_inv.methods.stages import Failure, Row
 
 
-class Orders(NamedTuple):
+class SweepPlan(NamedTuple):
     """What all the members of an island do in one step."""
 
     step: int
@@ -27,41 +27,42 @@ class Orders(NamedTuple):
 
 
 class Sweep:
-    """Use one for each member. `where` names it, for failures."""
+    """One member's moves in one step, and their record. `where` names the member, for failures."""
 
-    def __init__(self, repertoire: Repertoire, orders: Orders, where: str) -> None:
+    def __init__(self, repertoire: Repertoire, plan: SweepPlan, where: str) -> None:
         self._repertoire, self._physics = repertoire, repertoire.physics
-        self._orders, self._where = orders, where
-        self._temperature = POSTERIOR / orders.power
+        self._plan, self._where = plan, where
+        self._temperature = POSTERIOR / plan.power
         self.tally = Tally.empty(len(repertoire.kinds))
         self.failures: list[Failure] = []
         self.flow_runs = 0
         self.merits: list[float] = []
-        """Of the screened paths that were judged."""
+        """The `ScreenedPath.merit` of each path that a flow run has judged."""
 
     def run(self, aquifer: Aquifer, row: Row, rng: np.random.Generator) -> Solved:
         """The member after its moves. `row` has its misfit and deviance before them."""
-        orders = self._orders
+        plan = self._plan
         # Its readings are not carried from step to step, and moves are scored by them too.
         current = self._solve(aquifer)
         if math.isinf(current.deviance):  # as after a timeout, which depends on the machine
             return current._replace(misfit=row["misfit"], deviance=row["deviance"])
-        if orders.path_moves and orders.chances.any():
+        if plan.path_moves and plan.chances.any():
             return self._run_screened(current, rng)
-        for _ in range(orders.moves):
-            if orders.chances.any():
-                current = self._try(choose(orders.chances, rng.random()), current, rng)
+        for _ in range(plan.moves):
+            if plan.chances.any():
+                current = self._try(choose(plan.chances, rng.random()), current, rng)
             current = self._try_free(current, rng)
         return current
 
     def _run_screened(self, current: Solved, rng: np.random.Generator) -> Solved:
-        moves = self._orders.moves
+        moves = self._plan.moves
         if (readings := self._physics.estimate(current.aquifer)) is None:
             readings = current.simulated  # as `_estimate` would give
             self.merits.append(0.0)
-        for own in np.array_split(np.arange(moves), math.ceil(moves / self._orders.path_moves)):
-            current, readings = self._try_path(len(own), current, readings, rng)
-            for _ in own:
+        paths = math.ceil(moves / self._plan.path_moves)
+        for path_moves in map(len, np.array_split(np.arange(moves), paths)):
+            current, readings = self._try_path(path_moves, current, readings, rng)
+            for _ in range(path_moves):
                 current = self._try_free(current, rng)
         return current
 
@@ -72,7 +73,7 @@ class Sweep:
         start = Estimated(current.aquifer, readings)
         path, passed = ScreenedPath(self._physics, self._temperature, current, start), []
         for _ in range(moves):
-            kind, before = choose(self._orders.chances, rng.random()), path.end
+            kind, before = choose(self._plan.chances, rng.random()), path.end
             proposal = self._propose(kind, before.aquifer, rng)
             if proposal and path.passes(proposal, self._estimate(proposal.aquifer), rng.random()):
                 passed.append((kind, proposal, path.end.readings - before.readings))
@@ -108,14 +109,14 @@ class Sweep:
 
     def _propose(self, kind: int, aquifer: Aquifer, rng: np.random.Generator) -> Proposal | None:
         self.tally.tried[kind] += 1
-        return self._orders.tuning.move(self._repertoire.kinds, kind).propose(aquifer, rng)
+        return self._plan.tuning.move(self._repertoire.kinds, kind).propose(aquifer, rng)
 
     def _count_accepted(self, kind: int, proposal: Proposal, change: np.ndarray) -> None:
         """`change` is that of the simulated readings."""
         shift = self._physics.observations.precision @ change**2
         self.tally.accepted[kind] += 1
         self.tally.renewed[kind] += proposal.changed
-        self.tally.shifted[kind] += math.log1p(self._orders.power * shift)
+        self.tally.shifted[kind] += math.log1p(self._plan.power * shift)
 
     def _estimate(self, aquifer: Aquifer) -> np.ndarray:
         """Where the approximation fails, the model stands in: only it may rule a field out."""
