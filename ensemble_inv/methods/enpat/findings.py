@@ -23,7 +23,9 @@ TRACES = {
 }
 """The titles of the figures in the group 'history'."""
 COLLAPSED_SPREAD = 0.1
+"""An ensemble has collapsed if it keeps less than this share of the prior's spread."""
 MEMBERS_LABELLED = 200
+"""Bodies are counted in at most so many members."""
 
 
 def conclude(method: EnpatPlan, results: Results) -> Conclusion:
@@ -37,26 +39,27 @@ def conclude(method: EnpatPlan, results: Results) -> Conclusion:
     ]
     history = xr.concat([maps[["mean", "variance"]] for maps, _ in described], "step")
     history = history.assign({key: ("step", [one[key] for one in figures]) for key in figures[0]})
-    history = history.assign_coords(
-        step=np.arange(len(names)), step_time=("step", [0, *(s.time for s in steps)])
-    )
+    step_times = [0, *(step.time for step in steps)]
+    history = history.assign_coords(step=np.arange(len(names)), step_time=("step", step_times))
     used = np.zeros(len(method.physics.observations), bool)
     used[np.concatenate([step.rows for step in steps])] = True
     history["assimilated"] = ("observation", used)
 
-    (maps, summary), prior = described[-1], described[0][1]
-    for name, own, last in (("prior", prior, figures[0]), ("posterior", summary, figures[-1])):
+    _, prior = described[0]
+    maps, summary = described[-1]
+    for name, own, traced in (("prior", prior, figures[0]), ("posterior", summary, figures[-1])):
         errors = np.abs(results[name].read("simulated") - method.physics.observations.value)
-        own |= last | {"assimilated_error": _typical(errors[:, used])}
+        own |= traced | {"assimilated_error": _median_rmse(errors[:, used])}
         if not used.all():
-            own["forecast_error"] = _typical(errors[:, ~used])
+            own["forecast_error"] = _median_rmse(errors[:, ~used])
     samples = [diversity.sample_of(results[name], geology)[1] for name in ("posterior", "prior")]
     summary |= {
         "steps": len(steps),
         "prior": prior,
         "distinct_members": diversity.count_distinct(*samples),
     }
-    conclusion = Conclusion({"history": history, "statistics": maps}, summary, *_judge(summary))
+    verdict, warnings = _judge(summary)
+    conclusion = Conclusion({"history": history, "statistics": maps}, summary, verdict, warnings)
     add_trust(conclusion, method, results)
     validate(conclusion, method.physics, results["posterior"], results["prior"])
     fit = judge_members(method.physics, results["posterior"], results["prior"], used=used)
@@ -68,7 +71,7 @@ def conclude(method: EnpatPlan, results: Results) -> Conclusion:
     return conclusion
 
 
-def _typical(errors: np.ndarray) -> float:
+def _median_rmse(errors: np.ndarray) -> float:
     """The median member's RMSE."""
     return float(np.nanmedian(np.sqrt((errors**2).mean(axis=1))))
 
@@ -82,8 +85,8 @@ def _figures(
         figures = {"aes": float(maps["variance"].mean())}
         if reference is not None:
             sums = (
-                len(b) * metrics.average_absolute_error(b, reference)
-                for b in members.blocks("value")
+                len(block) * metrics.average_absolute_error(block, reference)
+                for block in members.blocks("value")
             )
             figures["aae"] = sum(sums) / len(members)
         return figures
@@ -91,16 +94,13 @@ def _figures(
     figures = {"aes": float((1 - (chances**2).sum(axis=0)).mean() / 2)}
     if reference is not None:
         figures["aae"] = 1 - summary["agreement"]
-    fields = (
-        members.read("facies", slice(at, at + 20))
-        for at in range(0, min(len(members), MEMBERS_LABELLED), 20)
-    )
-    spanned = np.flatnonzero(geology.active.any(axis=(0, 1)))[[0, -1]]
+    west, east = np.flatnonzero(geology.active.any(axis=(0, 1)))[[0, -1]]
     bodies, crossings = [], []
-    for field in (field for block in fields for field in block):
-        labels = metrics.label_bodies(field, int(method.conductive_code or 0))
-        bodies.append(labels.max())
-        crossings.append(np.intersect1d(labels[..., spanned[0]], labels[..., spanned[1]]).any())
+    for first in range(0, min(len(members), MEMBERS_LABELLED), 20):
+        for field in members.read("facies", slice(first, first + 20)):
+            labels = metrics.label_bodies(field, int(method.conductive_code or 0))
+            bodies.append(labels.max())
+            crossings.append(np.intersect1d(labels[..., west], labels[..., east]).any())
     return figures | {
         "bodies": float(np.mean(bodies)),
         "west_east_connectivity": float(np.mean(crossings)),
@@ -108,6 +108,7 @@ def _figures(
 
 
 def _judge(summary: dict[str, Any]) -> tuple[list[str], list[str]]:
+    """The verdict's sentences, and the warnings. It adds 'collapsed' to the summary."""
     prior, warnings = summary["prior"], []
     before, after = prior["assimilated_error"], summary["assimilated_error"]
     verdict = [

@@ -70,6 +70,5 @@ class Enpat(EnpatPlan, ABC):
 
 
 def _digest(*parts: object) -> str:
-    return hashlib.sha256(repr([np.asarray(part).tolist() for part in parts]).encode()).hexdigest()[
-        :16
-    ]
+    text = repr([np.asarray(part).tolist() for part in parts])
+    return hashlib.sha256(text.encode()).hexdigest()[:16]

@@ -32,6 +32,7 @@ class PaperEnpat(Enpat):
     def cost(self) -> Cost:
         members, steps, active = self.settings.members, len(self.steps), self.geology.active
         comparisons = members**2 * steps * int(active.sum())
+        # A cell is matched with the 27 around it in 3-D, and with 9 in one layer.
         seconds = comparisons * (9e-9 if len(active) > 1 else 3e-9)
         return Cost(members * (2 + steps), members, seconds, 12 * members * int(active.sum()))
 

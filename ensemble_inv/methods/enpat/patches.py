@@ -26,7 +26,7 @@ class Member(NamedTuple):
     ancestor: int
     """The prior member that it descends from."""
     origin: np.ndarray
-    """The same for each cell, which a patch may have brought from another family."""
+    """The prior member that each cell descends from. A patch brings its donor's."""
 
 
 class Box(NamedTuple):
@@ -128,8 +128,10 @@ class Patches:
         eligible = np.isfinite(mismatches).sum()
         if not eligible:
             return None
-        while effective_number(weights := weights_of(mismatches)) < np.sqrt(eligible):
+        weights = weights_of(mismatches)
+        while effective_number(weights) < np.sqrt(eligible):  # flatten them, to keep a choice
             mismatches /= 2
+            weights = weights_of(mismatches)
         candidates = rng.choice(len(weights), CANDIDATES, p=weights)
 
         window = box.cells(self._shape)
@@ -139,7 +141,7 @@ class Patches:
         return int(candidates[np.argmin(apart.sum(axis=1))])
 
     def _nearness(self, box: Box) -> np.ndarray:
-        """Each well's say in a box. It fades over the box's reach, and ends at the pattern's."""
+        """Each well's weight for a box: Gaussian over the box's reach, and 0 beyond the pattern."""
         offsets = self._wells - box.centre
         distances = np.linalg.norm(offsets, axis=1)
         nearest = np.argsort(distances, kind="stable")[: self._pattern.neighbours]

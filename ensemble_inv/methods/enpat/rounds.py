@@ -41,6 +41,7 @@ class Forecaster:
 
     @cached_property
     def _shortened(self) -> tuple[Physics, np.ndarray | slice]:
+        """The physics to run, and which of its readings are `rows`."""
         physics, model = self._physics, self._physics.model
         if not isinstance(model, NativeModel):
             return physics, self.rows
@@ -80,8 +81,8 @@ class Round:
         self._tolerances, weights = tighten(mismatch, self._gaps, tolerances_of(before), least)
         rng = stream(plan.seed, "parents", *index)
         self._parents = choose_parents(weights, self._columns["ancestor"], rng)
-        # Donors lend what the readings have yet to tell. Once that is nothing, they would only
-        # tell the same again.
+        # Donors are chosen by the mismatch that the tolerance still hides. Once it is at its least,
+        # choosing them would count the readings twice.
         donors = self._donors() if self._tolerances.max() > least else None
         self._patches = Patches(plan, mismatch.well_cells, donors)
 

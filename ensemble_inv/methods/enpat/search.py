@@ -1,6 +1,13 @@
 """Rebuild one member by searching the whole ensemble at each cell and its neighbours.
 
-Members lie along the last axis, so the search compares many of them in one instruction.
+A candidate is a member, at the cell or at a neighbour of it (a *shift*). Its distance from a
+pattern of n known values x, which lie h cells away, is by Li et al. (2013)
+
+    (the number of facies that differ) / n                                 equation 2
+    sqrt(sum w (x - candidate's)^2) / 254,  w = (1 / h) / sum(1 / h)       equation 3
+
+The second is for heads and continuous fields, which are ranks from 0 to 254 here. Members lie along
+the last axis, so the search compares many of them in one instruction.
 """
 
 from typing import Any, NamedTuple
@@ -14,13 +21,15 @@ from ensemble_inv.mps.lattice import UNKNOWN
 
 LANES = 64
 GROUP = 16
-"""Distances in floats are found this many at a time, and only where bytes leave hope."""
+"""Distances in floats are found this many at a time, and only where bytes do not rule all out."""
 GUESSES = 3
+"""Random candidates that are tried before all are searched."""
 LEVELS = 4
+"""The sets of candidates that are marked: with at most 0, 1 and 2 facies that differ, and all."""
 WORDS = 4
 """Bit planes are searched this many words at a time."""
 FIELD, HEAD = 0, 1
-_U = np.uint64
+_U = np.uint64  # an unsigned index spares numba its test for a negative one
 
 
 class Library(NamedTuple):
@@ -67,22 +76,22 @@ class Pattern(NamedTuple):
     spans: np.ndarray
     """With `lowest`, the range of each head outside which a candidate cannot be the best."""
     marks: np.ndarray
-    """``(level, shift, word)``."""
+    """``(level, shift, word)``: a bit for each candidate in each of the `LEVELS`."""
     matches: np.ndarray
-    """``(shift, word)``."""
+    """``(shift, word)``: a bit for each of the best candidates."""
 
     @classmethod
     def room_for(cls, library: Library, rules: Rules) -> "Pattern":
         shape = (2, max(rules.neighbours) + 1)
         return cls(
-            np.zeros(shape, np.int64),
-            np.zeros(shape, np.uint8),
-            np.zeros(shape, np.float32),
-            np.zeros(2, np.int64),
-            np.zeros(shape[1], np.uint8),
-            np.zeros(shape[1], np.uint8),
-            np.zeros((LEVELS, len(library.shifts), len(library.present)), _U),
-            np.zeros((len(library.shifts), len(library.present)), _U),
+            offsets=np.zeros(shape, np.int64),
+            values=np.zeros(shape, np.uint8),
+            scales=np.zeros(shape, np.float32),
+            sizes=np.zeros(2, np.int64),
+            lowest=np.zeros(shape[1], np.uint8),
+            spans=np.zeros(shape[1], np.uint8),
+            marks=np.zeros((LEVELS, len(library.shifts), len(library.present)), _U),
+            matches=np.zeros((len(library.shifts), len(library.present)), _U),
         )
 
 
@@ -209,11 +218,10 @@ def _within_reach(library: Library, pattern: Pattern, first: int) -> np.uint64:
 
 @inlined
 def _narrow_reach(pattern: Pattern, reach: float) -> None:
+    """Set each head's range to the values that alone would not put the distance over `reach`."""
     for at in range(pattern.sizes[HEAD]):
-        gap, value = (
-            np.int64(min(255.0, 1.001 * reach / pattern.scales[HEAD, at])),
-            np.int64(pattern.values[HEAD, at]),
-        )
+        gap = np.int64(min(255.0, 1.001 * reach / pattern.scales[HEAD, at]))
+        value = np.int64(pattern.values[HEAD, at])
         pattern.lowest[at] = max(0, value - gap)
         pattern.spans[at] = min(255, value + gap) - max(0, value - gap)
 
@@ -222,21 +230,23 @@ def _narrow_reach(pattern: Pattern, reach: float) -> None:
 def _match_nearest(library: Library, rules: Rules, pattern: Pattern, place: int) -> None:
     """Mark the candidates within both thresholds, or else those at the least distance."""
     matches, (_, cells, members) = pattern.matches, library.values.shape
-    best, since, words = np.float32(np.inf), 0, len(library.present)
-    size, zero, most = max(1, pattern.sizes[FIELD]), simd.splat(np.float32(0), GROUP), 255
+    words, size = len(library.present), max(1, pattern.sizes[FIELD])
+    zero = simd.splat(np.float32(0), GROUP)
+    best, best_since = np.float32(np.inf), 0  # the marks before that word are of worse candidates
+    most_mismatches = 255
     _weigh(pattern)
     _narrow_reach(pattern, 1.0)
     for shift in range(len(library.shifts)):
         centre = place + library.shifts[shift]
         for word in range(words):
             matches[shift, word], first = 0, centre * members + word * LANES
-            hopeful = pattern.marks[min(most, LEVELS - 1), shift, word]
-            if hopeful and pattern.sizes[HEAD]:
-                hopeful &= _within_reach(library, pattern, cells * members + first)
-            while hopeful:
-                start = lowest_bit(hopeful) & ~_U(GROUP - 1)
-                lanes, at = (hopeful >> start) & _U(2**GROUP - 1), first + np.int64(start)
-                hopeful ^= lanes << start
+            candidates = pattern.marks[min(most_mismatches, LEVELS - 1), shift, word]
+            if candidates and pattern.sizes[HEAD]:
+                candidates &= _within_reach(library, pattern, cells * members + first)
+            while candidates:
+                start = lowest_bit(candidates) & ~_U(GROUP - 1)
+                lanes, at = (candidates >> start) & _U(2**GROUP - 1), first + np.int64(start)
+                candidates ^= lanes << start
                 if library.planes.shape[1]:
                     of_field = simd.widen(_mismatches(library, pattern, at), np.float32) * (
                         1 / size
@@ -258,11 +268,12 @@ def _match_nearest(library: Library, rules: Rules, pattern: Pattern, place: int)
                 score = simd.if_equal(centres, UNKNOWN, np.inf, score)
                 lowest = simd.smallest(score)
                 if lowest < best:
-                    best, since, matches[shift, word] = lowest, shift * words + word, 0
-                    most = np.int64(min(255.0, max(best, rules.thresholds[FIELD]) * size + 0.001))
+                    best, best_since, matches[shift, word] = lowest, shift * words + word, 0
+                    allowed = max(best, rules.thresholds[FIELD])
+                    most_mismatches = np.int64(min(255.0, allowed * size + 0.001))
                     _narrow_reach(pattern, max(best / rules.head_weight, rules.thresholds[HEAD]))
                 matches[shift, word] |= simd.lanes_at_most(score, best) << start
-    for earlier in range(since):
+    for earlier in range(best_since):
         matches[earlier // words, earlier % words] = 0
 
 
@@ -299,6 +310,7 @@ def rebuild(
 
     Each row is replaced by the member and the library cell that were copied.
     """
+    # If the threshold lets no facies differ, and no head counts, bits alone find the best.
     is_strict = library.planes.shape[1] and rules.thresholds[FIELD] * rules.neighbours[FIELD] < 1
     for step in range(len(path)):
         cell, place = path[step, 0], path[step, 1]
@@ -312,9 +324,10 @@ def rebuild(
             shift, member = _guess(library, pattern, place, state)
         if member < 0:
             _mark_near_matches(library, pattern, place)
-            for level in range(LEVELS - 1 if counts_only else 0):
-                if member < 0:
-                    shift, member = _pick(pattern.marks[level], state)
+            if counts_only:
+                for level in range(LEVELS - 1):
+                    if member < 0:
+                        shift, member = _pick(pattern.marks[level], state)
         if member < 0:
             _match_nearest(library, rules, pattern, place)
             shift, member = _pick(pattern.matches, state)

@@ -20,7 +20,7 @@ KEPT_SHARE = 0.5
 """The effective share of the members that one fall of the tolerance leaves."""
 TOLERANCES = np.r_[0.0, 2 ** np.arange(-12, 4, 1 / 8)]
 UNUSED = 1e9
-"""The tolerance of a reading that has no say yet."""
+"""The tolerance of a reading that is not used yet: so wide that any member matches it."""
 
 
 class Mismatch:
@@ -51,16 +51,16 @@ class Mismatch:
         return np.array([errors**2, shares**2 / self._ordinals])
 
     def by_reading(self, gaps: np.ndarray, tolerances: np.ndarray) -> np.ndarray:
-        """For the `gaps` of one member, or of several along a first axis."""
+        """Each reading's mismatch, for the `gaps` of one member or of several on a first axis."""
         in_errors, in_ranks = gaps[..., 0, :], gaps[..., 1, :]
         return np.asarray(self._weights * in_errors / (1 + tolerances**2 * in_errors / in_ranks))
 
     def total(self, gaps: np.ndarray, tolerances: np.ndarray) -> np.ndarray:
-        """NaN for a member that could not be solved."""
+        """The sum over the readings; NaN for a member that could not be solved."""
         return np.asarray(self.by_reading(gaps, tolerances).sum(axis=-1))
 
     def by_well(self, gaps: np.ndarray, tolerances: np.ndarray) -> np.ndarray:
-        """As ``(member, well)``, in the order of `well_cells`."""
+        """The sums over each well's readings, as ``(member, well)`` in `well_cells`' order."""
         return np.array(
             [np.bincount(self._wells, own) for own in self.by_reading(gaps, tolerances)]
         )

@@ -9,7 +9,7 @@ from ensemble_inv.methods.enpat.rounds import tolerances_of
 from ensemble_inv.methods.stages import Conclusion, Results, Table
 from ensemble_inv.methods.statistics import counted
 
-LEAST_WORTH = 5
+LEAST_EFFECTIVE_SIZE = 5
 """The mean of n independent members errs by (n + 1) / (n - 1) times their variance: here 1.5."""
 
 
@@ -25,7 +25,7 @@ def add_trust(conclusion: Conclusion, plan: EnpatPlan, results: Results) -> None
         )
         return
     last = results[f"step-{len(plan.steps)}"]
-    worth, tolerance = _worth(plan, last), float(tolerances_of(last).max())
+    worth, tolerance = _effective_size(plan, last), float(tolerances_of(last).max())
     summary |= {
         "ancestors": len(np.unique(last.read("ancestor"))),
         "effective_sample_size": worth,
@@ -41,7 +41,7 @@ def add_trust(conclusion: Conclusion, plan: EnpatPlan, results: Results) -> None
             "match if no more than that share of the prior's members lay between it and a reading. "
             "So the readings may have more to tell. Raise method.tries or method.members to use it."
         )
-    if worth < LEAST_WORTH and not summary["collapsed"]:
+    if worth < LEAST_EFFECTIVE_SIZE and not summary["collapsed"]:
         summary["collapsed"] = True
         conclusion.warnings.append(
             "The ensemble has collapsed onto a few ancestors, so it understates the uncertainty. "
@@ -49,7 +49,7 @@ def add_trust(conclusion: Conclusion, plan: EnpatPlan, results: Results) -> None
         )
 
 
-def _worth(plan: EnpatPlan, members: Table) -> float:
+def _effective_size(plan: EnpatPlan, members: Table) -> float:
     geology = plan.geology
     cells = np.random.default_rng(0).permutation(np.flatnonzero(geology.active))[:MOST_CELLS]
 

@@ -34,7 +34,8 @@ class Ranks:
 
     def __init__(self, pooled: np.ndarray, resolution: float = 0.0) -> None:
         self._resolution = resolution
-        sample = pooled.ravel()[:: (1 + pooled.size // POOLED_VALUES) | 1]
+        stride = (1 + pooled.size // POOLED_VALUES) | 1  # odd, or it might keep to a few columns
+        sample = pooled.ravel()[::stride]
         levels = (np.arange(UNKNOWN - 1) + 0.5) / (UNKNOWN - 1)
         self._edges = np.nanquantile(self._rounded(sample), levels, method="nearest")
 
@@ -80,54 +81,49 @@ class Update:
         codes = geology.codes
         encode = Ranks(fields).of if codes is None else lambda values: as_indices(values, codes)
 
+        # The library: every member's field and heads, with a border of one cell.
         border = (np.array(shape) > 1).astype(int)
         self._nearest = _nearest_active(geology.active, border)
-        members = len(fields) + -len(fields) % (LANES * WORDS)
+        members = len(fields) + -len(fields) % (LANES * WORDS)  # rounded up to whole vectors
         values = np.full((2, self._nearest.size, members), UNKNOWN, np.uint8)
         for member in np.flatnonzero(solved):
             values[FIELD, :, member] = encode(fields[member]).ravel()[self._nearest.ravel()]
             values[HEAD, :, member] = head_ranks.of(heads[member]).ravel()[self._nearest.ravel()]
-        planes = np.empty(
-            (self._nearest.size, 0 if codes is None else len(codes), members // 64), np.uint64
-        )
-        for facies in range(planes.shape[1]):
-            planes[:, facies] = _bits(values[FIELD] == facies)
         around = np.concatenate([[[0, 0, 0]], lattice.nearest_offsets(border)])
         self.library = Library(
-            values,
-            planes,
-            _bits(np.pad(solved, (0, members - len(solved)))),
-            lattice.flat_offsets(around, self._nearest.shape),
-            np.pad(geology.active, [(side, side) for side in border]).ravel(),
+            values=values,
+            planes=_facies_planes(values[FIELD], 0 if codes is None else len(codes)),
+            present=_bits(np.pad(solved, (0, members - len(solved)))),
+            shifts=lattice.flat_offsets(around, self._nearest.shape),
+            active=np.pad(geology.active, [(side, side) for side in border]).ravel(),
         )
 
+        # The canvas that a new member starts from: hard data and readings, within a margin.
         patterns = (settings.facies_pattern, settings.head_pattern)
         margin = np.minimum(int(max(one.radius for one in patterns)), np.array(shape) - 1)
-        offsets = np.concatenate([[[0, 0, 0]], lattice.nearest_offsets(margin)])
-        lengths = np.linalg.norm(offsets, axis=1)
+        read_indices, read_ranks = np.unravel_index(read_cells, shape), head_ranks.of(readings)
         self._canvas = np.full((2, *(2 * margin + shape)), UNKNOWN, np.uint8)
         self._inside = tuple(map(slice, margin, margin + shape))
         self._canvas[FIELD][self._inside][geology.hard] = encode(geology.blank[geology.hard])
-        self._canvas[HEAD][self._inside][np.unravel_index(read_cells, shape)] = head_ranks.of(
-            readings
-        )
-        read_places = np.column_stack(np.unravel_index(read_cells, shape))
+        self._canvas[HEAD][self._inside][read_indices] = read_ranks
+
+        offsets = np.concatenate([[[0, 0, 0]], lattice.nearest_offsets(margin)])
+        lengths = np.linalg.norm(offsets, axis=1)
+        read_places = np.column_stack(read_indices) + border
+        read_in_library = lattice.flat_offsets(read_places, self._nearest.shape)
         self.rules = Rules(
-            lattice.flat_offsets(offsets, self._canvas.shape[1:]),
-            lattice.flat_offsets(offsets, self._nearest.shape),
-            1 / lengths.clip(1),
-            tuple(int((lengths <= one.radius).sum()) for one in patterns),  # type: ignore[arg-type]
-            tuple(one.neighbours for one in patterns),  # type: ignore[arg-type]
-            tuple(float(one.threshold) for one in patterns),  # type: ignore[arg-type]
-            float(settings.head_weight),
-            np.column_stack(
-                [
-                    lattice.flat_offsets(read_places + border, self._nearest.shape),
-                    head_ranks.of(readings),
-                ]
-            ),
-            (self._nearest[0].size, self._nearest.shape[2]),
+            canvas_offsets=lattice.flat_offsets(offsets, self._canvas.shape[1:]),
+            library_offsets=lattice.flat_offsets(offsets, self._nearest.shape),
+            nearness=1 / lengths.clip(1),
+            reach=tuple(int((lengths <= one.radius).sum()) for one in patterns),  # type: ignore[arg-type]
+            neighbours=tuple(one.neighbours for one in patterns),  # type: ignore[arg-type]
+            thresholds=tuple(float(one.threshold) for one in patterns),  # type: ignore[arg-type]
+            head_weight=float(settings.head_weight),
+            readings=np.column_stack([read_in_library, read_ranks]),
+            strides=(self._nearest[0].size, self._nearest.shape[2]),
         )
+
+        # The cells to rebuild, each by its index on the canvas and in the library.
         self._open = geology.active & ~geology.hard
         places = np.argwhere(self._open)
         self._path = np.stack(
@@ -154,9 +150,9 @@ class Update:
         )
         field, codes = self._geology.blank.copy(), self._geology.codes
         if codes is None:
-            copied = self._fields.reshape(len(self._fields), -1)[
-                path[:, 0], self._nearest.ravel()[path[:, 1]]
-            ]
+            # The canvas has only ranks, so the values come from where `rebuild` took those.
+            donors, cells = path[:, 0], self._nearest.ravel()[path[:, 1]]
+            copied = self._fields.reshape(len(self._fields), -1)[donors, cells]
             field[self._open] = copied[np.argsort(order)]
             return field
         indices = canvas[FIELD][self._inside]
@@ -164,6 +160,15 @@ class Update:
             indices = self._specks.absorb(indices, self._open)
         field[self._open] = codes[indices[self._open]]
         return field
+
+
+def _facies_planes(indices: np.ndarray, count: int) -> np.ndarray:
+    """`Library.planes` for `count` facies, from their indices as ``(cell, member)``."""
+    cells, members = indices.shape
+    planes = np.empty((cells, count, members // 64), np.uint64)
+    for facies in range(count):
+        planes[:, facies] = _bits(indices == facies)
+    return planes
 
 
 def _bits(mask: np.ndarray) -> np.ndarray:
