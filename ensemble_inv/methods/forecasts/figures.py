@@ -23,6 +23,7 @@ class Figures(NamedTuple):
 
 
 def figures_of(question: Question, table: Table, grid: Grid) -> Figures:
+    """From the table of the members' own forecasts. A zone also gets maps of its probability."""
     times = question.times
     if not question.is_zone:
         return Figures(table.read(question.name).reshape(len(table), len(times)), {})
@@ -70,7 +71,7 @@ def answer(question: Question, found: Mapping[str, Mapping[str, Figures]]) -> xr
 
 def _of_case(question: Question, own: Figures, base: Figures) -> xr.Dataset:
     solved = own.values[~np.isnan(own.values[:, 0])]
-    with np.errstate(invalid="ignore"):  # never, less never, is no change
+    with np.errstate(invalid="ignore"):  # two infinite times count as no change
         changes = np.where(own.values == base.values, 0.0, own.values - base.values)
     variables = {
         "members": ((), len(solved)),

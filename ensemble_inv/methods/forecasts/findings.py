@@ -70,43 +70,47 @@ def _listed(found: xr.Dataset) -> list[dict[str, Any]]:
     """An entry for each ensemble, scenario and time. JSON has no infinity, so that is None."""
     entries = []
     for ensemble, scenario, at in np.ndindex(found["quantiles"].shape[:3]):
-        numbers = dict(
-            zip(
-                ("low", "median", "high"),
-                found["quantiles"].values[ensemble, scenario, at],
-                strict=True,
-            )
-        )
-        for name in found.keys() & {"chance", "chance_of_arrival"}:
-            numbers[str(name)] = found[name].values[ensemble, scenario, at]
-        numbers = {"time": found[TIME].values[at]} | dict(sorted(numbers.items()))
-        entry = {
+        low, median, high = found["quantiles"].values[ensemble, scenario, at]
+        numbers = {"time": found[TIME].values[at]}
+        for name in ("chance", "chance_of_arrival"):
+            if name in found:
+                numbers[name] = found[name].values[ensemble, scenario, at]
+        numbers |= {"high": high, "low": low, "median": median}
+        entry: dict[str, Any] = {
             "ensemble": found["ensemble"].values[ensemble],
             "scenario": found["scenario"].values[scenario],
             "members": int(found["members"].values[ensemble, scenario]),
         }
-        entries.append(
-            entry | {k: float(v) if np.isfinite(v) else None for k, v in numbers.items()}
-        )
+        for name, value in numbers.items():
+            entry[name] = float(value) if np.isfinite(value) else None
+        entries.append(entry)
     return entries
 
 
 def _warnings(question: Question, found: xr.Dataset, tables: dict[str, Table]) -> list[str]:
     warnings = []
     for name, table in tables.items():
-        where = f"'{question.name}'" + f" in scenario '{name}'" * (name != BASE)
-        if lost := len(table) - int(found["members"].sel(ensemble=RESULT, scenario=name)):
+        where = f"'{question.name}'"
+        if name != BASE:
+            where += f" in scenario '{name}'"
+        solved = int(found["members"].sel(ensemble=RESULT, scenario=name))
+        lost = len(table) - solved
+        if lost:
             warnings.append(
                 f"The answer to {where} leaves out {lost} of {len(table)} members, whose flow "
                 "could not be solved (see failures/). They may be the worst cases."
             )
-        shares = table.read(question.name + SHARE_TAKEN) if question.is_zone else np.empty(0)
-        if 0 < (idle := int(np.isnan(shares).sum()) - lost) < len(table) - lost:
+        if not question.is_zone:
+            continue
+        shares = table.read(question.name + SHARE_TAKEN)
+        shares = shares[~np.isnan(shares)]  # NaN if the flow failed, or the well takes no water
+        idle = solved - len(shares)
+        if 0 < idle < solved:
             warnings.append(
                 f"In {idle} members {question.subject} takes no water, as when its cell falls dry. "
                 f"They count with an empty zone in {where}."
             )
-        if len(shares := shares[~np.isnan(shares)]) and np.median(shares) < WEAK_WELL:
+        if len(shares) and np.median(shares) < WEAK_WELL:
             warnings.append(
                 f"The zone {where} is drawn too wide: {question.subject} takes only "
                 f"{100 * np.median(shares):.2g} % of the water that enters its cell, and all of "

@@ -34,6 +34,8 @@ class Measure(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class TravelTimes:
+    """For a capture zone: the time that water takes from each cell to a well."""
+
     grid: Grid
     well: Outlet
     start: float
@@ -64,6 +66,7 @@ class Level:
         return {"": heads}
 
     def _levels(self, heads: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """For each row of `heads`: the wet cells' weighted mean, or else the first head beneath."""
         levels = np.full(len(heads), self.bottom)
         for lower in heads[:, self.beneath[::-1]].T:
             np.copyto(levels, lower, where=~np.isnan(lower))
@@ -74,7 +77,7 @@ class Level:
 
 @dataclass(frozen=True, eq=False)
 class BoundaryFlow:
-    """Into the aquifer."""
+    """The flow through a boundary, positive into the aquifer."""
 
     boundary: Outlet
     times: np.ndarray

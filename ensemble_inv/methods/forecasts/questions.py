@@ -27,6 +27,8 @@ class Limit(NamedTuple):
 
 
 class WorthWanted(NamedTuple):
+    """A request for maps of data worth, for a forecast in one scenario and at one of its times."""
+
     sigma: float
     """The error of one more head reading."""
     scenario: str
@@ -80,14 +82,20 @@ class Case:
     lasts: bool
     """Whether its flow ends steady, so that particles can be followed to their ends."""
 
+    @property
+    def flow_runs(self) -> int:
+        """For each member."""
+        return 1 if self.at_rest is None else 2
+
     def group(self, ensemble: str) -> str:
-        """In ensemble.zarr. It is the stage's name too."""
+        """Its group in ensemble.zarr, which is its stage's name too."""
         return group_of(ensemble, self.name)
 
 
 def group_of(ensemble: str, scenario: str) -> str:
     """Where in ensemble.zarr the members' own forecasts are."""
-    prefix, suffix = "prior_" * (ensemble == PRIOR), f"_{scenario}" * (scenario != BASE)
+    prefix = "prior_" if ensemble == PRIOR else ""
+    suffix = "" if scenario == BASE else f"_{scenario}"
     return f"{prefix}forecasts{suffix}"
 
 

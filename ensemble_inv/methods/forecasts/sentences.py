@@ -18,7 +18,10 @@ _IN_A_DAY = {"seconds": 86400, "minutes": 1440, "hours": 24}
 def tell(
     question: Question, answer: xr.Dataset, case: Case, areas: np.ndarray, members: int
 ) -> list[str]:
-    """Of one scenario. `areas` are the cells' in plan, and `members` counts failed ones too."""
+    """The sentences of one scenario.
+
+    `areas` are those of the cells in plan, and `members` counts the failed ones too.
+    """
     own = answer.sel(scenario=case.name)
     opening = "" if case.name == BASE else f"in scenario '{case.name}', "
     if not own["members"].sel(ensemble=RESULT):
@@ -38,14 +41,16 @@ def tell(
             words += f" The chance that it is {_limit(question)} is {_chance(result, 'chance')}."
         if case.name != BASE and _has_change(result, case.lasts):
             words += f" The change from the base case is {_range(question, result, 'change')}."
-        if PRIOR in now["ensemble"] and (prior := now.sel(ensemble=PRIOR))["members"]:
+        if PRIOR in now["ensemble"] and now["members"].sel(ensemble=PRIOR):
+            prior = now.sel(ensemble=PRIOR)
             what = _NOUNS.get(question.kind, question.kind)
             before = _range(question, prior, lasts=case.lasts)
             words += f" Before the readings were used, the {what} was {before}"
             words += f", and that chance {_chance(prior, 'chance')}." if question.limit else "."
         if lost := members - int(result["members"]):
             words += f" This leaves out {lost} of {members} members, whose flow failed."
-            words += _chance_with_failed(result, members) if question.limit else ""
+            if question.limit:
+                words += _chance_with_failed(result, members)
         sentences.append(_capital(opening + words))
     return sentences
 
@@ -84,7 +89,8 @@ def _times_told(question: Question, result: xr.Dataset) -> list[int]:
     count = len(question.times)
     if question.is_zone or count <= MOST_TIMES_TOLD:
         return list(range(count))
-    # The worst, and of those that tie the last.
+    # The time with the highest chance, then with the worst median, then the latest: the last key
+    # of `lexsort` counts first.
     sign = -1 if question.limit and question.limit.side == "below" else 1
     keys = [np.arange(count)]
     if question.limit or question.kind == "breakthrough":
@@ -136,11 +142,9 @@ def _when(question: Question, result: xr.Dataset, lasts: bool) -> str:
     time = float(result[TIME])
     if np.isnan(time):
         return "" if lasts else " when the model ends"
-    return (
-        f" after {_amount(time, question.time_unit, 6)}"
-        if question.time_unit
-        else f" at time {time:g}"
-    )
+    if question.time_unit:
+        return f" after {_amount(time, question.time_unit, 6)}"
+    return f" at time {time:g}"
 
 
 def _range(
@@ -196,7 +200,7 @@ def _percent(share: float) -> str:
 
 
 def _amount(value: float, unit: str, digits: int = 3) -> str:
-    rounded = float(f"{value:.{digits}g}") + 0.0
+    rounded = float(f"{value:.{digits}g}") + 0.0  # the sum turns -0 into 0
     number = f"{rounded:,.12g}" if abs(rounded) < 1e10 else f"{rounded:g}"
     return f"{number} {unit}".strip()
 

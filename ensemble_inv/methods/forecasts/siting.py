@@ -16,8 +16,8 @@ from ensemble_inv.methods.statistics import evenly_spaced
 FEWEST_MEMBERS = 20
 MOST_MEMBERS = 400
 MOST_BYTES = 2**27
-"""Of one field for each member that is used."""
-LEAST_LEAD = 0.01
+"""No more members are used than fit in this with a field each."""
+LEAST_EXCESS = 0.01
 """By how much of the variance a place must beat chance. With few islands, near ties are common."""
 _PARTS_OF_ONE_CHAIN = 10
 
@@ -78,6 +78,7 @@ def _logs(members: Table, rows: np.ndarray) -> tuple[list[np.ndarray], float | N
 
 
 def _families(members: Table, rows: np.ndarray) -> np.ndarray:
+    """For each member, a label that it shares with those that it is not independent of."""
     for column in ("island", "chain", "ancestor"):
         if column in members.columns:
             labels = members.read(column, rows)
@@ -95,7 +96,11 @@ def _as_map(forecasting: Forecasting, worth: Worth) -> xr.Variable:
     levels = grid.column_levels(np.array([row * grid.shape[2] + column]))[:, 0]
     best = float(np.nanmax(shares))
     attributes: dict[str, Any] = {"best": best, "noise": worth.noise}
-    attributes |= {"is_above_noise": best > worth.noise + LEAST_LEAD, "x": float(x), "y": float(y)}
+    attributes |= {
+        "is_above_noise": best > worth.noise + LEAST_EXCESS,
+        "x": float(x),
+        "y": float(y),
+    }
     if grid.shape[0] > 1:
         attributes["z"] = float(levels[layer : layer + 2].mean())
     return xr.Variable(SPACE, shares, attributes)

@@ -61,7 +61,9 @@ class Forecasting:
             if isinstance(stage, MemberStage) and stage.group in ("", PRIOR):
                 sources[stage.group or RESULT] = stage
             yield stage
-        for ensemble in (one for one in (RESULT, PRIOR) if one in sources):
+        for ensemble in (RESULT, PRIOR):
+            if ensemble not in sources:
+                continue
             for case in self.cases:
                 yield self._stage(case, ensemble, sources[ensemble], results)
 
@@ -70,13 +72,15 @@ class Forecasting:
 
     def runs_for(self, members: int) -> int:
         """The flow runs that so many members take, in all the scenarios."""
-        return members * sum(1 + (case.at_rest is not None) for case in self.cases)
+        return members * sum(case.flow_runs for case in self.cases)
 
     def _stage(
         self, case: Case, ensemble: str, source: MemberStage, results: Results
     ) -> MemberStage:
         label = "Forecasting" if case.name == BASE else f"Forecasting '{case.name}'"
-        dimensions = {n: axes for one in self.questions for n, axes in one.dimensions.items()}
+        dimensions: dict[str, tuple[str, ...]] = {}
+        for question in self.questions:
+            dimensions |= question.dimensions
         is_one_map = self.thickness is not None
         if case.name == BASE and ensemble == RESULT and any(one.worth for one in self.questions):
             dimensions[CANDIDATE_HEADS] = SPACE
@@ -87,7 +91,8 @@ class Forecasting:
             partial(self._compute, case, results[source.name], dimensions),
             group=case.group(ensemble),
             dimensions=dimensions,
-            version=f"{self.version} {source.version} {source.count * is_one_map}",
+            # More iterations give another last map, while more members leave the earlier ones.
+            version=f"{self.version} {source.version} {source.count if is_one_map else 0}",
         )
 
     def _compute(
@@ -109,7 +114,7 @@ class Forecasting:
             except ForwardError as error:
                 rows.append(unsolved)
                 failures.append(Failure(f"member {member}", error.reason, error.listing))
-        return Batch(stack(rows), failures, len(members) * (1 + (case.at_rest is not None)))
+        return Batch(stack(rows), failures, len(members) * case.flow_runs)
 
     def _aquifers(self, table: Table, members: np.ndarray) -> Iterator[Properties]:
         if self.thickness is not None:

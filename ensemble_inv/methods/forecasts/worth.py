@@ -18,6 +18,7 @@ import numpy as np
 SHUFFLES = 59
 """With the real map they make 60, so that a level of 5 % falls between two of them."""
 _CHANCE_PEAKS = 3
+"""That level is the shuffles' third highest peak: 5 % of 60."""
 MOST_PATTERNS = 12
 """So many of a zone's principal patterns are tried. The rest count as unexplained."""
 _BLOCK_CELLS = 4096
@@ -37,7 +38,9 @@ def worth_of(
     rng: np.random.Generator,
     sigma: float | None,
 ) -> Worth:
-    """Parameters
+    """The worth of one more reading in each cell.
+
+    Parameters
     ----------
     products
         ``(member, member)``: the scalar products of the members' forecasts.
@@ -46,8 +49,13 @@ def worth_of(
         class, and there is an array for each class that says whether it is found.
     families
         For each member, a label that it shares with its kin.
+    rng
+        For the shuffles.
+    sigma
+        The reading's error, in its own unit.
     """
     count, cells = readings[0].shape
+    # The forecasts' principal components, scaled so that their variances sum to 1.
     centred = products - products.mean(axis=0) - products.mean(axis=1)[:, None] + products.mean()
     variances, patterns = np.linalg.eigh(centred)
     if not variances[-1] > 1e-12 * np.abs(products).max():
@@ -56,7 +64,7 @@ def worth_of(
     is_kept[:-MOST_PATTERNS] = False
     patterns = patterns[:, is_kept] * np.sqrt(variances[is_kept] / np.trace(centred))
     kin = [np.flatnonzero(families == label) for label in np.unique(families)]
-    orders = np.tile(np.arange(count), (1 + SHUFFLES, 1))
+    orders = np.tile(np.arange(count), (1 + SHUFFLES, 1))  # the first stays the real one
     for order in orders[1:]:
         order[np.concatenate(kin)] = np.concatenate([kin[at] for at in rng.permutation(len(kin))])
     dealt = patterns[orders].transpose(0, 2, 1).reshape(-1, count)
@@ -72,7 +80,10 @@ def worth_of(
 
 
 def _explained(dealt: np.ndarray, values: np.ndarray, sigma: float | None) -> np.ndarray:
-    """``(shuffle, cell)``. For a class, it is that class's part of the variance between classes."""
+    """The share of the forecast's variance that `values` explain, as ``(shuffle, cell)``.
+
+    For a class, it is that class's part of the variance between classes.
+    """
     mean = values.mean(axis=0)
     gaps = np.nan_to_num(values - mean)  # a cell that is dry in some member tells nothing here
     spread = len(values) * mean if sigma is None else (gaps**2 + sigma**2).sum(axis=0)

@@ -1,4 +1,4 @@
-"""Measure crops of the images, prior members and the result alike, and warn where they part."""
+"""Measure crops of the images, prior members and the result alike, and warn where they differ."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -27,7 +27,8 @@ from ensemble_inv.mps.zones import zone_shares
 MOST_CELLS, MOST_SOLVED_CELLS = 130_000, 20_000
 """Of the part of a field that is measured, and of the part of that in which flow is solved."""
 FEWEST_FIELDS, MOST_FIELDS, CELLS_IN_ALL = 12, 20, 200_000
-"""Of each kind. Between the two, as many as have so many cells."""
+"""Of crops, of prior members and of the result, as many are measured as have `CELLS_IN_ALL` cells,
+within these bounds."""
 Samples = dict[str, Sample]
 """By the key of the measure."""
 
@@ -104,10 +105,11 @@ class Likeness:
                 image, shape, whole_corners(image, shape), each, stream(self.seed, "crops", number)
             )
         )
-        worths = [min(each, parts.room_for(image, shape)) for image in images]
-        worth = max(min(worths), float(1 / (weights**2 / worths).sum()))
+        independent_crops = [min(each, parts.room_for(image, shape)) for image in images]
+        pooled = float(1 / (weights**2 / independent_crops).sum())
+        effective_size = max(min(independent_crops), pooled)
         return {
-            key: Sample(values, weights.repeat(each), worth)
+            key: Sample(values, weights.repeat(each), effective_size)
             for key, values in _measured(measures, crops).items()
         }
 
@@ -124,10 +126,10 @@ class Likeness:
         found = []
         for measure in measures:
             members, crops = samples["prior"][measure.key], samples["image"][measure.key]
-            if self.geology.hard.any() or members.worth < judging.LEAST_MEMBERS:
+            if self.geology.hard.any() or members.effective_size < judging.LEAST_MEMBERS:
                 found.append(judging.lies_outside(measure, members, [crops], "crops"))
                 continue
-            found.append(judging.means_part(measure, members, crops))
+            found.append(judging.means_differ(measure, members, crops))
             if len(self.geology.images) == 1:  # or it turns on which images the members drew
                 found.append(judging.varies_too_little(measure, members, crops))
         advice = "Look at the members, and try other settings of geology.simulator."
@@ -144,7 +146,7 @@ class Likeness:
             unlike = "the training image and the prior"
             named = "crops and prior" if "prior" in samples else "crops"
         elif "prior" in samples and all(
-            own.worth >= judging.LEAST_MEMBERS for own in samples["prior"].values()
+            own.effective_size >= judging.LEAST_MEMBERS for own in samples["prior"].values()
         ):
             unlike, named = "the prior", "prior"
         else:
@@ -193,12 +195,11 @@ class Likeness:
         geology, active = self.geology, self.grid.active
         if geology.codes is None or active[box].sum() < active.sum():
             return []
-        by_simulator = [
-            zone_shares(list(map(np.asarray, zones.images)), geology.codes)[
-                np.asarray(zones.map)[active]
-            ].mean(axis=0)
-            for zones in geology.zones
-        ]
+        by_simulator = []
+        for zones in geology.zones:
+            by_zone = zone_shares([np.asarray(image) for image in zones.images], geology.codes)
+            zone_of_cell = np.asarray(zones.map)[active]
+            by_simulator.append(by_zone[zone_of_cell].mean(axis=0))
         shares = np.average(by_simulator, axis=0, weights=geology.weights)
         listed = (
             f"{share:.3f} for {name}"
@@ -225,4 +226,5 @@ def _warning(opening: str, found: list[str | None], advice: str) -> list[str]:
 
 
 def _cells(shape: parts.Shape) -> str:
-    return " x ".join(map(str, shape[::-1] if shape[0] > 1 else shape[:0:-1])) + " cells"
+    nz, ny, nx = shape
+    return f"{nx} x {ny} x {nz} cells" if nz > 1 else f"{nx} x {ny} cells"

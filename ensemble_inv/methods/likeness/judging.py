@@ -1,4 +1,4 @@
-"""Whether members part from crops of the image, by more than chance and by enough to matter."""
+"""Whether members differ from crops of the image, by more than chance and by enough to matter."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -32,7 +32,7 @@ class Sample(NamedTuple):
 
     values: np.ndarray
     weights: np.ndarray
-    worth: float
+    effective_size: float
     """As how many independent values they count."""
 
     @classmethod
@@ -50,15 +50,16 @@ class Sample(NamedTuple):
         return float(np.sqrt(squares * count / (count - 1))) if count > 1 else np.nan
 
 
-def means_part(measure: Measure, members: Sample, crops: Sample) -> str | None:
+def means_differ(measure: Measure, members: Sample, crops: Sample) -> str | None:
     """Welch's test, for members that nothing conditions. Returns the finding in words."""
     from scipy import special
 
     if not _matters(measure, members.mean, crops.mean):
         return None
-    variances = np.array([one.std**2 / one.worth for one in (members, crops)])
+    variances = np.array([one.std**2 / one.effective_size for one in (members, crops)])
     if variances.any():
-        freedom = variances.sum() ** 2 / (variances**2 / [members.worth - 1, crops.worth - 1]).sum()
+        each_freedom = [members.effective_size - 1, crops.effective_size - 1]
+        freedom = variances.sum() ** 2 / (variances**2 / each_freedom).sum()
         allowed = special.stdtrit(freedom, 1 - CHANCE / 2) * np.sqrt(variances.sum())
         if abs(members.mean - crops.mean) <= allowed:
             return None
@@ -75,7 +76,7 @@ def varies_too_little(measure: Measure, members: Sample, crops: Sample) -> str |
     if measure.kind != "share" or crops.std < LEAST_SPREAD:
         return None
     ratio = members.std / crops.std
-    chance = special.fdtr(members.worth - 1, crops.worth - 1, ratio**2)
+    chance = special.fdtr(members.effective_size - 1, crops.effective_size - 1, ratio**2)
     if ratio > SPREAD_RATIO or chance > SPREAD_CHANCE:
         return None
     return (
@@ -103,15 +104,15 @@ def _could_be_one_of(measure: Measure, value: float, sample: Sample) -> bool:
     """Student's prediction interval: a few crops do not span all that their geology can give."""
     from scipy import special
 
-    if sample.worth < LEAST_CROPS:  # too few for an interval: their range must do
+    if sample.effective_size < LEAST_CROPS:  # too few for an interval: their range must do
         return False
     if measure.kind == "conductivity":
         value, sample = np.log(value), sample._replace(values=np.log(sample.values))
-    allowed = special.stdtrit(sample.worth - 1, 1 - SITE_CHANCE / 2) * sample.std
+    allowed = special.stdtrit(sample.effective_size - 1, 1 - SITE_CHANCE / 2) * sample.std
     if measure.kind == "dead_ends":  # a count varies as Poisson's does, even if none was seen
-        poisson = np.sqrt(sample.mean + 1 / sample.worth)
+        poisson = np.sqrt(sample.mean + 1 / sample.effective_size)
         allowed = max(allowed, special.ndtri(1 - SITE_CHANCE / 2) * poisson)
-    return bool(abs(value - sample.mean) <= allowed * np.sqrt(1 + 1 / sample.worth))
+    return bool(abs(value - sample.mean) <= allowed * np.sqrt(1 + 1 / sample.effective_size))
 
 
 def _matters(measure: Measure, value: float, reference: float) -> bool:

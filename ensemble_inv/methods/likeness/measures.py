@@ -34,7 +34,7 @@ class Measure(NamedTuple):
 
 
 def facies_measures(materials: Materials, active: np.ndarray) -> list[Measure]:
-    """For fields of the shape of `active`. Of two shares, one says all."""
+    """Shares, edges and dead ends, for fields of `active`'s shape. Of two shares, one says all."""
     names, conductive = materials.names, materials.conductive
     if conductive is None:
         return []
@@ -49,8 +49,9 @@ def facies_measures(materials: Materials, active: np.ndarray) -> list[Measure]:
     def dead_ends(field: np.ndarray) -> float:
         return count_dead_ends(field, conductive, active)
 
+    codes = [conductive] if len(names) == 2 else list(names)
     return [
-        *map(share, [conductive] if len(names) == 2 else names),
+        *map(share, codes),
         Measure("edge_length", "length of facies edges", "edges", edges),
         Measure("dead_ends", f"number of dead ends of {names[conductive]}", "dead_ends", dead_ends),
     ]

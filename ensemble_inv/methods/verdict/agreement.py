@@ -39,7 +39,7 @@ class Agreement(NamedTuple):
 
     @property
     def effective_size(self) -> float:
-        """The least. One part cannot show what it has missed, and counts as one member."""
+        """The least of the comparisons'. A lone part cannot show what it missed, so counts as 1."""
         if self.compared < 2:
             return float(self.compared)
         # No single cell matters enough to say what the ensemble is worth: 'field' speaks for them.
@@ -50,6 +50,7 @@ class Agreement(NamedTuple):
 def measure_agreement(
     members: Table, parts: Parts, geology: Geology, physics: Physics
 ) -> Agreement:
+    """Compare the parts on each kind of quantity, in a sample of the members that were solved."""
     if not len(members):
         return Agreement(0, {})
     rows, cells = diversity.sample_of(members, geology)
@@ -62,7 +63,8 @@ def measure_agreement(
         return Agreement(len(sizes), {})
 
     quantities = {}
-    if readings := physics.observations:
+    readings = physics.observations
+    if len(readings):
         chosen = evenly_spaced(np.arange(len(readings)), MOST_READINGS)
         blocks = np.array_split(rows, min(len(rows), 1 + len(rows) * len(readings) // 2**22))
         simulated = np.concatenate([members.read("simulated", one)[:, chosen] for one in blocks])

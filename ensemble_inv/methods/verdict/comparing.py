@@ -42,7 +42,8 @@ def compare_each(values: np.ndarray, sizes: np.ndarray, names: Sequence[str]) ->
     worst = int(variances.r_hat().argmax())
     r_hat = float(variances.r_hat()[worst])
     size = float(Variances.of(levels, sizes).pooled().effective_size()[0])
-    found = Comparison(names[quantities[worst]], r_hat, _limit(r_hat, scores, sizes, False), size)
+    limit = _limit(r_hat, scores, sizes, pooled=False)
+    found = Comparison(names[quantities[worst]], r_hat, limit, size)
     if found.differs:
         return found._replace(effective_size=min(size, float(variances.effective_size()[worst])))
     return found
@@ -54,11 +55,14 @@ def compare_whole(values: np.ndarray, sizes: np.ndarray, name: str) -> Compariso
     centred /= np.abs(centred).max() or 1.0
     variances = Variances.of(centred, sizes).pooled()
     r_hat, size = float(variances.r_hat()[0]), float(variances.effective_size()[0])
-    return Comparison(name, r_hat, _limit(r_hat, centred, sizes, True), size)
+    return Comparison(name, r_hat, _limit(r_hat, centred, sizes, pooled=True), size)
 
 
 def _limit(r_hat: float, values: np.ndarray, sizes: np.ndarray, pooled: bool) -> float:
-    """Members of one part are always a little alike: it need only be worth `ENOUGH` of them."""
+    """The largest R-hat that passes: what chance gives, for parts of at most `ENOUGH` members.
+
+    Members of one part are always a little alike, so a large part need not be worth all of them.
+    """
     if r_hat <= HARMLESS:
         return HARMLESS
     return max(HARMLESS, worst_by_chance(values, np.minimum(sizes, ENOUGH), pooled))

@@ -54,11 +54,10 @@ def describe_failures(conclusion: Conclusion, reasons: Iterable[str], runs: int)
     doubts = []
     if "trustworthy" in conclusion.summary:
         sentence += " Such aquifers are left out, so the result leans away from them."
-        doubts = [
-            Doubt(name, f"{_percent(count / runs)} of its flow runs {cause.words}", cause.advice)
-            for name, cause in CAUSES.items()
-            if (count := counts[name]) > cause.harmless_share * runs
-        ]
+        for name, cause in CAUSES.items():
+            if counts[name] > cause.harmless_share * runs:
+                reason = f"{_percent(counts[name] / runs)} of its flow runs {cause.words}"
+                doubts.append(Doubt(name, reason, cause.advice))
     add_finding(conclusion, sentence, doubts)
 
 

@@ -80,6 +80,7 @@ def parts_wanted(count: int, effective_size: float, target: float = ENOUGH) -> i
 
 
 def _close(conclusion: Conclusion, fit: Fit, remedy: str, sentences: list[str]) -> None:
+    """Add the doubts on the fit, and open the verdict with its headline, `sentences` and advice."""
     doubts, summary = conclusion.doubts, conclusion.summary
     if not fit.is_within_errors and summary.get("members") != 0:
         if conclusion.warnings and "likely_cause" in summary:
