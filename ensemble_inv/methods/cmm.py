@@ -33,6 +33,8 @@ TRACES = {
     "lambda_squared": "lambda squared",
 }
 """The titles of the figures in the group 'history'."""
+STILL_FALLING = 0.98
+"""The head RMSE is still falling if the last iteration left less than this share of it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +46,9 @@ class Cmm:
     likelihood: Likelihood
     iterations: int
     tolerance: float | None
+    """It stops once an iteration lowers the head RMSE by no more than this share."""
     margin: int
+    """The figures that end in '_inner' leave out so many cells along the grid's sides."""
     keep_heads: bool = False
     true_transmissivity: np.ndarray | None = None
 
@@ -102,18 +106,7 @@ class Cmm:
         active = self.comparison.grid.active
         row: Row = {"transmissivity": transmissivity}
         for suffix, cells in (("", active), ("_inner", inner_cells(active, self.margin))):
-            figures = {"head_rmse": root_mean_square((heads - self._head_map)[cells])}
-            if self.true_transmissivity is not None:
-                errors = np.log10(self.true_transmissivity[cells] / transmissivity[cells])
-                moments = {
-                    "lambda": errors,
-                    "lambda_abs": np.abs(errors),
-                    "lambda_squared": errors**2,
-                }
-                figures |= {
-                    name: values.mean() if len(values) else np.nan
-                    for name, values in moments.items()
-                }
+            figures = self._errors(transmissivity, heads, cells)
             row |= {name + suffix: np.float64(value) for name, value in figures.items()}
         if len(self.likelihood.readings):
             simulated = heads.ravel()[self.likelihood.readings.cell]
@@ -123,13 +116,27 @@ class Cmm:
             }
         if self.keep_heads:
             row["head"] = heads[None]
-        state = {name: row[name] for name in ("transmissivity", "head_rmse")}
-        state |= {
+        state = {
+            "transmissivity": transmissivity,
+            "head_rmse": row["head_rmse"],
             "heads": heads,
             "iteration": np.int64(iteration),
             "earlier_rmse": np.float64(earlier_rmse),
         }
         return Step(state, {"iterations": row}, forward_runs=1)
+
+    def _errors(
+        self, transmissivity: np.ndarray, heads: np.ndarray, cells: np.ndarray
+    ) -> dict[str, float]:
+        """The head RMSE in some cells; with a truth, the means of ``lambda = log10(true / T)``."""
+        figures = {"head_rmse": root_mean_square((heads - self._head_map)[cells])}
+        if self.true_transmissivity is None:
+            return figures
+        errors = np.log10(self.true_transmissivity[cells] / transmissivity[cells])
+        moments = {"lambda": errors, "lambda_abs": np.abs(errors), "lambda_squared": errors**2}
+        for name, values in moments.items():
+            figures[name] = values.mean() if len(values) else np.nan
+        return figures
 
     def cost(self) -> Cost:
         return Cost(self.iterations + 1)
@@ -147,7 +154,7 @@ class Cmm:
         summary: dict[str, Any] = {name: float(values[-1]) for name, values in figures.items()}
         errors, done = figures["head_rmse"], len(log) - 1
         summary |= {"iterations": done, "margin": self.margin}
-        still_falling = errors[-1] < 0.98 * errors[-2]
+        still_falling = errors[-1] < STILL_FALLING * errors[-2]
         verdict = [
             f"In {counted(done, 'iteration')} the head error (RMSE) went from {errors[0]:.3g} to "
             f"{errors[-1]:.3g}. It {'is still' if still_falling else 'has stopped'} falling.",
@@ -159,11 +166,11 @@ class Cmm:
             verdict.append(
                 f"On {counted(count, 'held-out reading')} it misses by {error:.3g} (RMSE)."
             )
-        best = int(np.argmin(errors))
-        warnings = [f"Iteration {best} fits better than the last. Use it, or lower method.damping."]
-        conclusion = Conclusion(
-            {"history": history, "statistics": maps}, summary, verdict, warnings * (best < done)
-        )
+        conclusion = Conclusion({"history": history, "statistics": maps}, summary, verdict)
+        if (best := int(np.argmin(errors))) < done:
+            conclusion.warnings.append(
+                f"Iteration {best} fits better than the last. Use it, or lower method.damping."
+            )
         fit = judge_head_map(errors[-1], errors[0])
         if self.likelihood.readings.fitted.any():
             fit = judge_misfit(self.likelihood, log.read("misfit")[-1], log.read("misfit")[0])

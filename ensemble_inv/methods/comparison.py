@@ -19,19 +19,20 @@ class Comparison:
     grid: Grid
     model: HeadModel
     bounds: tuple[float, float]
+    """The least and the most transmissivity."""
     initial: float
+    """The uniform transmissivity that the iterations start from."""
     damping: float
+    """The exponent on each update; 1 gives the paper's."""
     weak_gradient: float
     """Where the measured gradient is under this share of its median, the update fades out."""
 
     @property
     def thickness(self) -> np.ndarray:
         grid = self.grid
-        return (
-            grid.dz[:, None, None]
-            if grid.surfaces is None
-            else np.diff(grid.surfaces, axis=0).clip(1e-9)
-        )
+        if grid.surfaces is None:
+            return grid.dz[:, None, None]
+        return np.diff(grid.surfaces, axis=0).clip(1e-9)
 
     def start(self) -> np.ndarray:
         return np.where(self.grid.active, self.initial, np.nan)
@@ -41,7 +42,7 @@ class Comparison:
         return self.model.heads_at(Properties(conductivity, conductivity), np.inf)
 
     def needed_heads(self, transmissivity: np.ndarray, what: str) -> np.ndarray:
-        """For a run without which the method cannot go on."""
+        """The heads of a run that the method cannot do without, so a failure is a `RunError`."""
         try:
             return self.heads(transmissivity)
         except ForwardError as error:
@@ -52,10 +53,15 @@ class Comparison:
     def update(
         self, transmissivity: np.ndarray, heads: np.ndarray, measured: np.ndarray
     ) -> np.ndarray:
-        """Keep the model's flux, and divide it by the measured gradient."""
-        ours, theirs = gradient_size(heads, self.grid), gradient_size(measured, self.grid)
-        floor = self.weak_gradient * np.nanmedian(theirs) + np.finfo(float).tiny
-        ratio = np.nan_to_num(np.hypot(ours, floor) / np.hypot(theirs, floor), nan=1.0, posinf=1.0)
+        """Keep the model's flux, and divide it by the measured gradient.
+
+        new T = T * (hypot(|grad heads|, floor) / hypot(|grad measured|, floor)) ** damping
+        """
+        simulated_gradient = gradient_size(heads, self.grid)
+        measured_gradient = gradient_size(measured, self.grid)
+        floor = self.weak_gradient * np.nanmedian(measured_gradient) + np.finfo(float).tiny
+        ratio = np.hypot(simulated_gradient, floor) / np.hypot(measured_gradient, floor)
+        ratio = np.nan_to_num(ratio, nan=1.0, posinf=1.0)
         return np.clip(transmissivity * ratio**self.damping, *self.bounds)
 
 
@@ -100,7 +106,9 @@ class MeasuredHeads:
 
     values: np.ndarray
     cells: np.ndarray | None
+    """The flat cell of each of `values`; None if they are a map."""
     fixed: np.ndarray
+    """The flat cells whose head a boundary fixes."""
 
     def as_map(self, comparison: Comparison, truth: np.ndarray | None = None) -> np.ndarray:
         """The map; or the one that the same survey would give of the heads `truth`."""

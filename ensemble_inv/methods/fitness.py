@@ -22,7 +22,7 @@ _Misses = dict[int, tuple[np.ndarray, np.ndarray]]
 class Fit(NamedTuple):
     is_within_errors: bool
     sentence: str
-    """With the figures."""
+    """For the verdict: whether it fits, with the figures that show it."""
     has_errors: bool = True
     """False if the errors had to be assumed."""
     stray_limit: float = np.inf
@@ -38,9 +38,10 @@ def judge_members(
     threshold: float | None = None,
     used: np.ndarray | None = None,
 ) -> Fit:
-    """By the median member. `used` marks the readings that count, if not all fitted ones do.
+    """Whether the median member fits.
 
-    An unknown error grows to cover any misfit, so there the members must also beat a constant.
+    `used` marks the readings that count, if not all fitted ones do. An unknown error grows to cover
+    any misfit, so there the members must also be no worse than a constant.
     """
     likelihood, readings = physics.likelihood, physics.observations
     if not len(readings):
@@ -54,16 +55,20 @@ def judge_members(
         misfits = [_rescored(likelihood, physics, table) for table in (members, prior)]
     median, before = map(_median, misfits)
     fit = judge_misfit(likelihood, median, before, threshold)
-    if not fit.is_within_errors or not (tables := _by_table(physics, members)):
+    if not fit.is_within_errors:
         return fit
-    told = [
-        (f"in observations.{table}, " if len(likelihood.errors) > 1 else "")
-        + f"the ensemble's mean misses them by {root_mean_square(misses):.3g} as a root mean "
-        f"square, and their own standard deviation is {observed.std():.3g}"
-        for table, (observed, misses) in tables.items()
-    ]
-    figures = "; ".join(told)
-    if _match_a_constant(tables):
+    tables = _misses_where_error_is_unknown(physics, members)
+    if not tables:
+        return fit
+    clauses = []
+    for table, (observed, misses) in tables.items():
+        where = f"in observations.{table}, " if len(likelihood.errors) > 1 else ""
+        clauses.append(
+            f"{where}the ensemble's mean misses them by {root_mean_square(misses):.3g} as a root "
+            f"mean square, and their own standard deviation is {observed.std():.3g}"
+        )
+    figures = "; ".join(clauses)
+    if not any(_is_worse_than_constant(observed, misses) for observed, misses in tables.values()):
         return fit._replace(
             sentence=f"The readings are fitted within the errors found for them: {figures}."
         )
@@ -122,12 +127,8 @@ def _rescored(likelihood: Likelihood, physics: Physics, members: Table) -> np.nd
     return np.array([likelihood.score(*pair).misfit for pair in pairs])
 
 
-def _match_a_constant(tables: _Misses) -> bool:
-    return not any(_is_worse_than_constant(*pair) for pair in tables.values())
-
-
-def _by_table(physics: Physics, members: Table) -> _Misses:
-    """For the tables with an unknown error."""
+def _misses_where_error_is_unknown(physics: Physics, members: Table) -> _Misses:
+    # The key of an unknown error begins 'observations.NUMBER.'.
     tables = {int(one.key.split(".")[1]) for one in physics.unknowns if one.is_error}
     if not tables or (found := predict(physics, members)) is None:
         return {}
@@ -138,6 +139,7 @@ def _by_table(physics: Physics, members: Table) -> _Misses:
 
 
 def _is_worse_than_constant(observed: np.ndarray, misses: np.ndarray) -> bool:
+    """For n readings, whether ``n ln(mean square miss / their variance) > PLAINLY_WORSE``."""
     if len(observed) < 5 or not observed.std():
         return False
     return bool(np.mean(misses**2) > observed.var() * np.exp(PLAINLY_WORSE / len(observed)))

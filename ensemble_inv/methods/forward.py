@@ -24,7 +24,10 @@ from ensemble_inv.methods.validation import validate
 
 @dataclass(frozen=True, eq=False)
 class Forward:
+    """A method that inverts nothing: it solves `count` given members."""
+
     member: Callable[[int], Row]
+    """Gives the member of an index."""
     count: int
     codes: np.ndarray | None
     active: np.ndarray

@@ -75,7 +75,10 @@ class Geology:
         return "value" if self.codes is None else "facies"
 
     def heights(self, field: np.ndarray) -> np.ndarray:
-        """The active cells counted from 0, so that relative changes do not depend on codes."""
+        """The active cells' values, from 0 up: a facies' index, or the excess over the least value.
+
+        Relative changes of these do not depend on which codes the user chose.
+        """
         values = field[self.active]
         if self.codes is not None:
             return np.searchsorted(self.codes, values).astype(np.float32)

@@ -1,6 +1,7 @@
 """The hybrid of Comunian and Giudici (2018): the comparison model guides direct sampling."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
@@ -59,6 +60,8 @@ class Patch(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Hybrid:
+    """In each iteration a member is drawn anew, guided by a CMM update of its last field."""
+
     geology: Geology
     physics: Physics
     comparison: Comparison
@@ -67,9 +70,13 @@ class Hybrid:
     members: int
     iterations: int
     secondary_threshold: float
+    """Direct sampling's threshold on the estimate of log10 transmissivity."""
     guided_share: float
+    """The share of the cells, drawn first, that follow the estimate."""
     boundary_threshold: float | None
+    """The threshold on the distance to the boundaries; None if that guides nothing."""
     margin: int
+    """The scores that end in '_inner' leave out so many cells along the grid's sides."""
     conductive_code: int | None = None
     reference: np.ndarray | None = None
 
@@ -102,19 +109,12 @@ class Hybrid:
 
     @cached_property
     def _patches(self) -> list[Patch]:
-        def spans(theirs: int, ours: int) -> list[np.ndarray]:
-            starts = np.linspace(
-                0, max(0, theirs - ours), min(-(-theirs // ours), MOST_PATCHES_ACROSS)
-            )
-            along = [(int(start) + np.arange(ours)) % (2 * theirs) for start in starts]
-            return [np.minimum(one, 2 * theirs - 1 - one) for one in along]
-
         _, ny, nx = self.geology.active.shape
         return [
             Patch(number, rows, columns)
             for number, image in enumerate(self._images)
             for rows, columns in itertools.product(
-                spans(image.shape[1], ny), spans(image.shape[2], nx)
+                _spans(image.shape[1], ny), _spans(image.shape[2], nx)
             )
         ]
 
@@ -174,31 +174,25 @@ class Hybrid:
         )
 
     def _member(self, member: int, guides: list[np.ndarray]) -> tuple[Row, list[Failure]]:
-        geology, comparison, rng = (
-            self.geology,
-            self.comparison,
-            stream(self.seed, "hybrid", member),
-        )
+        geology, comparison = self.geology, self.comparison
+        rng = stream(self.seed, "hybrid", member)
         image = int(rng.choice(len(geology.simulators), p=geology.weights))
         first, zones = sum(len(own.images) for own in geology.zones[:image]), geology.zones[image]
+        own_guides = guides[first : first + len(zones.images)]
 
-        def on_images(layer: int) -> Zones:
-            return Zones([own[layer] for own in guides[first:][: len(zones.images)]], zones.map)
+        def secondary_variable(layer: int, on_grid: np.ndarray, threshold: float) -> Secondary:
+            on_images = Zones([guide[layer] for guide in own_guides], zones.map)
+            return Secondary(on_images, on_grid, threshold=threshold)
 
-        estimate, errors, scores, failures = self._first_estimate, [], [], []
+        estimate = self._first_estimate
+        errors, scores, failures = [], [], []
         for iteration in range(self.iterations):
             secondary = [
-                Secondary(
-                    on_images(iteration), np.log10(estimate), threshold=self.secondary_threshold
-                )
+                secondary_variable(iteration, np.log10(estimate), self.secondary_threshold)
             ]
             if self.boundary_threshold is not None:
                 secondary.append(
-                    Secondary(
-                        on_images(-1),
-                        self._boundary_distance,
-                        threshold=self.boundary_threshold,
-                    )
+                    secondary_variable(-1, self._boundary_distance, self.boundary_threshold)
                 )
             guided = geology.simulators[image].guided_by(secondary, self.guided_share)  # type: ignore[attr-defined]
             field = replace(geology, simulators=[guided]).fill(
@@ -210,23 +204,24 @@ class Hybrid:
                 estimate = comparison.update(transmissivity, heads, self._head_map)
                 errors.append(root_mean_square(heads - self._head_map))
             except ForwardError as error:  # the next iteration keeps the last estimate
-                failures.append(
-                    Failure(
-                        f"member {member} iteration {iteration + 1}", error.reason, error.listing
-                    )
-                )
+                where = f"member {member} iteration {iteration + 1}"
+                failures.append(Failure(where, error.reason, error.listing))
                 errors.append(np.nan)
             scores.append(list(self._score(field).values()))
         row: Row = {geology.variable: field, f"{SCORES}head_rmse": np.array(errors)}
-        row |= {f"{SCORES}scores": np.array(scores)} if scores[0] else {}
-        return row | ({"image": np.int16(image)} if len(geology.simulators) > 1 else {}), failures
+        if self.conductive_code is not None:
+            row[f"{SCORES}scores"] = np.array(scores)
+        if len(geology.simulators) > 1:
+            row["image"] = np.int16(image)
+        return row, failures
 
     def _score(self, field: np.ndarray) -> dict[str, float]:
         """The paper's measures of the most conductive facies, everywhere and inside the margin."""
-        code, active, scores = self.conductive_code, self.geology.active, dict[str, float]()
-        for suffix, cells in (
-            (("", active), ("_inner", inner_cells(active, self.margin))) if code is not None else ()
-        ):
+        code, active = self.conductive_code, self.geology.active
+        if code is None:
+            return {}
+        scores: dict[str, float] = {}
+        for suffix, cells in (("", active), ("_inner", inner_cells(active, self.margin))):
             own = (field == code) & cells
             figures = {
                 "proportion": own.sum() / max(1, cells.sum()),
@@ -250,10 +245,8 @@ class Hybrid:
     def conclude(self, results: Results) -> Conclusion:
         geology, members = self.geology, results["hybrid"]
         maps, summary = describe_members(members, geology.codes, geology.active, self.reference)
-        maps["head_map"], maps["first_estimate"] = (
-            (SPACE, self._head_map),
-            (SPACE, self._first_estimate),
-        )
+        maps["head_map"] = (SPACE, self._head_map)
+        maps["first_estimate"] = (SPACE, self._first_estimate)
         unguided = [
             self._score(field) for field in results["prior"].read(geology.variable, slice(100))
         ]
@@ -299,3 +292,12 @@ class Hybrid:
             return judge_members(self.physics, results["hybrid"], results["prior"])
         uniform = self.comparison.needed_heads(self.comparison.start(), "a uniform aquifer")
         return judge_head_map(head_rmse, root_mean_square(uniform - self._head_map))
+
+
+def _spans(image_length: int, grid_length: int) -> list[np.ndarray]:
+    """Along one axis, the indices of each patch. They are spread evenly over the image."""
+    count = min(math.ceil(image_length / grid_length), MOST_PATCHES_ACROSS)
+    starts = np.linspace(0, max(0, image_length - grid_length), count)
+    period = 2 * image_length  # the image, and then its mirror image
+    along = [(int(start) + np.arange(grid_length)) % period for start in starts]
+    return [np.minimum(indices, period - 1 - indices) for indices in along]

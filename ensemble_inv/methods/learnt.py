@@ -10,12 +10,13 @@ from ensemble_inv.methods.stages import Conclusion, Doubt, Table
 
 QUANTILES = {"low": 0.05, "median": 0.5, "high": 0.95}
 EDGE = 0.05
-"""The outer part of a uniform prior, at each end."""
+"""The share of a uniform prior's range, at each end, that counts as its edge."""
 PRESSING_SHARE = 0.25
-"""Of the members, in that part. The prior itself has a fifth as many there."""
+"""A number presses on a bound if this share of the members lie in the edge there."""
 FAR = 2.5
-"""Standard deviations of a normal prior."""
+"""It presses on a normal prior if its median is so many standard deviations from the mean."""
 MOST_TOLD = 8
+"""The verdict lists at most so many numbers."""
 
 
 def describe_parameters(
@@ -52,7 +53,7 @@ def _interval(quantiles: dict[str, float]) -> str:
 
 
 def _digits(value: float, quantiles: dict[str, float]) -> str:
-    """Enough to tell the ends of the interval apart, as for a head of 312.45."""
+    """The value, with enough digits to tell the interval's ends apart, as for a head of 312.45."""
     width = max(quantiles["high"] - quantiles["low"], 1e-7 * abs(value), 1e-300)
     digits = 2 + int(np.log10(max(10.0, 10 * abs(value) / width)))
     return f"{value:.{digits}g}"
@@ -67,7 +68,9 @@ def _pressed_side(unknown: Unknown, values: np.ndarray) -> str | None:
         edge = EDGE * (prior.high - prior.low)
         lower = np.mean(places < prior.low + edge) > PRESSING_SHARE
         upper = np.mean(places > prior.high - edge) > PRESSING_SHARE
-    return "lower" if lower else "upper" if upper else None
+    if lower:
+        return "lower"
+    return "upper" if upper else None
 
 
 def _warning(unknown: Unknown, side: str) -> str:

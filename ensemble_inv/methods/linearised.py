@@ -21,7 +21,7 @@ class Linearised:
     run: Linearisation
 
     def gradient(self, weights: np.ndarray) -> Sensitivities:
-        """Of ``weights @ simulated``, by one backward pass.
+        """The gradient of ``weights @ simulated``, by one backward pass.
 
         `weights` is ``(reading,)``; or ``(sum, reading)``, and then the results have `sum` first.
         """

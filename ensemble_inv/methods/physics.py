@@ -73,7 +73,7 @@ class Physics:
         return Aquifer(field, conductivity, int(row.get("image", 0)), parameters, noise)
 
     def parameters_of(self, table: Table, members: np.ndarray) -> list[Parameters]:
-        """Those of some stored members."""
+        """The unknown numbers of some stored members."""
         if not self.unknowns:
             return [{}] * len(members)
         return [self.named(values) for values in table.read("parameters", members)]
@@ -86,7 +86,7 @@ class Physics:
         return rng.standard_normal((len(self.properties.noisy_means), *shape))
 
     def changed(self, aquifer: Aquifer, **parts: Any) -> Aquifer:
-        """With some parts replaced, and the conductivity that follows from them."""
+        """The aquifer with some parts replaced, and the conductivity that follows from them."""
         new = aquifer._replace(**parts)
         conductivity = self.properties.conductivity(new.field, new.parameters, new.noise)
         return new._replace(conductivity=conductivity)
@@ -154,11 +154,11 @@ class Physics:
         return estimated if np.isfinite(estimated).all() else None
 
     def runs_for(self, evaluations: int) -> int:
-        """The flow runs that so many evaluations are."""
+        """How many flow runs so many calls of `evaluate` take: none without a model."""
         return 0 if self.model is None else evaluations
 
     def scored(self, aquifer: Aquifer, simulated: np.ndarray) -> Solved:
-        """For readings that are already simulated. NaN among them means that they could not be."""
+        """Score readings that are already simulated. A NaN among them means a failed run."""
         misfit, deviance = self.likelihood.score(simulated, aquifer.parameters)
         if np.isnan(misfit):
             return self.unsolved(aquifer)

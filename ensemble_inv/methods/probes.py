@@ -17,12 +17,14 @@ from ensemble_inv.methods.stages import Batch, Conclusion, MemberStage, Results,
 from ensemble_inv.methods.statistics import counted, evenly_spaced
 
 AQUIFERS = 4
+"""How many members each suspect is nudged in."""
 NUDGE = 1.25
 """The factor on a suspect. A head is raised by 1 instead: its effect is linear."""
 TELLING_SHARE = 0.5
 """Of the misfit, what a cause must explain to be named."""
 MOST_NAMED = 6
-RATE_DOUBT = 0.9
+RATE_DISCOUNT = 0.9
+"""The factor on the share that a well's rate explains, when causes are ranked."""
 SLIGHT_EXCESS = 1.05
 """Nobody knows an error to within this factor."""
 PLAIN_EXCESS = 1.5
@@ -38,7 +40,7 @@ WRONG_FLOW_SIGN = (
 
 
 class Suspect(NamedTuple):
-    """A number of the job."""
+    """A number of the job that may be wrong."""
 
     key: str
     label: str
@@ -57,6 +59,13 @@ class Suspect(NamedTuple):
         value = aquifer.parameters.get(self.key, self.value)
         value = value + 1 if self.is_level else value * NUDGE
         return aquifer._replace(parameters={**aquifer.parameters, self.key: value})
+
+
+class _Cause(NamedTuple):
+    share: float
+    """Of the misfit, what it explains."""
+    key: str
+    sentence: str
 
 
 def probe_stage(
@@ -119,8 +128,9 @@ def diagnose(
         nudged = probes.read("simulated").reshape(len(suspects), *simulated.shape)
         effects = dict(zip(suspects, np.nan_to_num(nudged - simulated) * scale, strict=True))
     if found := _likely_cause(readings, residuals, effects, scale, simulated):
-        conclusion.summary["likely_cause"] = found[0]
-        conclusion.warnings.append(found[1])
+        key, sentence = found
+        conclusion.summary["likely_cause"] = key
+        conclusion.warnings.append(sentence)
 
 
 def _out_of_reach(readings: Observations, errors: np.ndarray, reached: np.ndarray) -> np.ndarray:
@@ -131,6 +141,7 @@ def _out_of_reach(readings: Observations, errors: np.ndarray, reached: np.ndarra
 
 
 def _range(prior: Table) -> tuple[np.ndarray, np.ndarray]:
+    """Each reading's least and greatest value among the members that were solved."""
     low: Any = np.nan
     high: Any = np.nan
     for block in prior.blocks("simulated"):
@@ -180,14 +191,14 @@ def _likely_cause(
     causes = []
     for suspect, effect in effects.items():
         size, share = _regress(residuals, effect, [] if suspect.is_unknown else free)
-        causes.append((share, suspect.key, _about_suspect(suspect, size, share)))
+        causes.append(_Cause(share, suspect.key, _about_suspect(suspect, size, share)))
     # An unknown number is judged alone, so the datum may be too.
     fits = [_regress(residuals, datum, others) for others in (free, [])]
     size, share = max(fits, key=lambda fit: fit[1])
-    causes.append((share, "datum", _about_datum(size, share)))
-    share, cause, sentence = max(causes, key=_plausibility)
-    if share >= TELLING_SHARE:
-        return cause, sentence
+    causes.append(_Cause(share, "datum", _about_datum(size, share)))
+    likeliest = max(causes, key=_plausibility)
+    if likeliest.share >= TELLING_SHARE:
+        return likeliest.key, likeliest.sentence
     worst = int((residuals**2).sum(axis=0).argmax())
     if (residuals[:, worst] ** 2).sum() >= TELLING_SHARE * total and len(readings) > 3:
         return "reading", (
@@ -220,13 +231,13 @@ def _asks_to_reverse_a_rate(
     least = max(TELLING_SHARE, *(_regress(residuals, level, free)[1] for level in levels))
     rates = [effect for suspect, effect in effects.items() if ".rate" in suspect.key]
     fits = [_regress(residuals, effect, free) for effect in rates]
+    # A fit asks for the rate times 1 + size * (NUDGE - 1), which must be under -0.5.
     return any(share >= least and size * (NUDGE - 1) < -1.5 for size, share in fits)
 
 
-def _plausibility(cause: tuple[float, str, str]) -> float:
+def _plausibility(cause: _Cause) -> float:
     """A wrong rate can look just like a wrong conductivity, and a rate is usually measured."""
-    share, key, _ = cause
-    return share * (RATE_DOUBT if ".rate" in key else 1)
+    return cause.share * (RATE_DISCOUNT if ".rate" in cause.key else 1)
 
 
 def _regress(

@@ -28,7 +28,8 @@ def describe_members(
     else:
         for block in members.blocks("facies"):
             tallies += [(block == code).sum(axis=0) for code in codes]
-            hits += 0 if reference is None else int(((block == reference) & active).sum())
+            if reference is not None:
+                hits += int(((block == reference) & active).sum())
         mean = np.tensordot(codes, tallies / count, 1)
         variance = (tallies / count * (codes[:, None, None, None] - mean) ** 2).sum(axis=0)
     maps = xr.Dataset({"mean": (SPACE, mean), "variance": (SPACE, variance)})
@@ -79,12 +80,13 @@ def describe_misfits(misfits: np.ndarray) -> dict[str, float]:
 
 
 def describe_prior(prior: Table, geology: Geology, reference: np.ndarray | None) -> dict[str, Any]:
-    """The same figures, for the ensemble before any head was used."""
+    """The figures of `describe_members`, for the ensemble before any head was used."""
     return describe_members(prior, geology.codes, geology.active, reference)[1]
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+    """Such as '1 member' or '3 members'."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def effective_number(weights: np.ndarray) -> float:

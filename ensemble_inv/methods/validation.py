@@ -12,23 +12,29 @@ from ensemble_inv.methods.stages import Conclusion, Doubt, Table
 from ensemble_inv.methods.statistics import counted, evenly_spaced, root_mean_square
 
 MOST_MEMBERS = 1000
+VALUES_READ_AT_ONCE = 2**20
 LOW_COVERAGE = 0.7
-LASTING = 0.7
+"""The 90 % intervals are too narrow if they hold a smaller share of the held-out readings."""
+HIGH_AUTOCORRELATION = 0.7
 """A correlation between successive residuals above which errors are plainly not independent."""
 LONG_SERIES = 20
-LEANING_CHANCE = 0.01
+"""The fewest readings in which that correlation is tested."""
+BIAS_CHANCE = 0.01
 """How seldom independent shared errors would lean as far to one side, for that to be told."""
 
 
 def validate(conclusion: Conclusion, physics: Physics, members: Table, prior: Table | None) -> None:
-    """Add each reading's prediction to the group 'statistics', and score those held out."""
+    """Add each reading's prediction to the group 'statistics', and score those held out.
+
+    `prior` is None for members that were not fitted to the readings. No doubt is then raised.
+    """
     readings = physics.observations
     if not len(readings) or not len(members) or (found := predict(physics, members)) is None:
         return
     conclusion.groups["statistics"] = conclusion.groups["statistics"].merge(found)
     if prior is not None:
-        _warn_of_lasting_errors(conclusion, physics, found["predicted"].values)
-        _warn_of_leaning_errors(conclusion, physics, found["predicted"].values)
+        _warn_of_autocorrelation(conclusion, physics, found["predicted"].values)
+        _warn_of_bias(conclusion, physics, found["predicted"].values)
     if not readings.held_out.any():
         return
     figures = conclusion.summary["held_out"] = _held_out_figures(physics, found)
@@ -36,16 +42,14 @@ def validate(conclusion: Conclusion, physics: Physics, members: Table, prior: Ta
     if before is not None:
         figures["prior"] = _held_out_figures(physics, before)
     kinds = figures["by_kind"]
-    errors = [
-        f"{own['rmse']:.3g}"
-        + (f" in {kind}" if len(kinds) > 1 else "")
-        + (
-            f" (prior: {figures['prior']['by_kind'][kind]['rmse']:.3g})"
-            if before is not None
-            else ""
-        )
-        for kind, own in kinds.items()
-    ]
+    errors = []
+    for kind, own in kinds.items():
+        words = f"{own['rmse']:.3g}"
+        if len(kinds) > 1:
+            words += f" in {kind}"
+        if before is not None:
+            words += f" (prior: {figures['prior']['by_kind'][kind]['rmse']:.3g})"
+        errors.append(words)
     inside = round(figures["coverage"] * figures["readings"])
     conclusion.verdict.append(
         f"On {counted(figures['readings'], 'held-out reading')}, the ensemble's mean misses by "
@@ -89,9 +93,8 @@ def predict(physics: Physics, members: Table) -> xr.Dataset | None:
 def _solved_members(physics: Physics, members: Table) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The simulated readings and their errors, of evenly spaced members."""
     rows = evenly_spaced(np.arange(len(members)), MOST_MEMBERS)
-    for block in np.array_split(
-        rows, min(len(rows), 1 + len(rows) * len(physics.observations) // 2**20)
-    ):
+    blocks = min(len(rows), 1 + len(rows) * len(physics.observations) // VALUES_READ_AT_ONCE)
+    for block in np.array_split(rows, blocks):
         own = zip(
             members.read("simulated", block), physics.parameters_of(members, block), strict=True
         )
@@ -131,7 +134,7 @@ def _held_out_figures(physics: Physics, prediction: xr.Dataset) -> dict[str, Any
     return figures(readings.held_out) | {"by_kind": by_kind}
 
 
-def _warn_of_lasting_errors(
+def _warn_of_autocorrelation(
     conclusion: Conclusion, physics: Physics, predicted: np.ndarray
 ) -> None:
     readings = physics.observations
@@ -144,9 +147,8 @@ def _warn_of_lasting_errors(
         residuals = (predicted - readings.value)[rows]
         if errors.shared_sigma:
             residuals -= residuals.mean()
-        if not errors.correlation_time and residuals[1:] @ residuals[:-1] > LASTING * (
-            residuals @ residuals
-        ):
+        lagged, squares = residuals[1:] @ residuals[:-1], residuals @ residuals
+        if not errors.correlation_time and lagged > HIGH_AUTOCORRELATION * squares:
             conclusion.warnings.append(
                 f"The residuals of {readings.name[rows[0]]} follow each other in time, and its "
                 f"{len(rows):,} readings were counted as independent, so the result is too sure. "
@@ -156,9 +158,7 @@ def _warn_of_lasting_errors(
             return
 
 
-def _warn_of_leaning_errors(
-    conclusion: Conclusion, physics: Physics, predicted: np.ndarray
-) -> None:
+def _warn_of_bias(conclusion: Conclusion, physics: Physics, predicted: np.ndarray) -> None:
     """Shared errors of one sign are a bias, which the fit forgives and a forecast inherits."""
     from scipy.special import stdtr
 
@@ -172,8 +172,8 @@ def _warn_of_leaning_errors(
         count, bias = len(offsets), offsets.mean()
         if count < 3 or not offsets.std():
             continue
-        student = abs(bias) / offsets.std(ddof=1) * np.sqrt(count)
-        if 2 * stdtr(count - 1, -student) > LEANING_CHANCE:
+        t_statistic = abs(bias) / offsets.std(ddof=1) * np.sqrt(count)
+        if 2 * stdtr(count - 1, -t_statistic) > BIAS_CHANCE:
             continue
         fix = "Check the datum, the boundaries and the rates."
         if len(rows) > count and not errors.correlation_time:
