@@ -31,6 +31,7 @@ from ensemble_inv.mps.zones import (
 MAX_FACIES = 32
 _PIECE = 2**18
 PLANNING = threading.Lock()
+"""Held while a plan is made, so that the threads of a worker share one."""
 
 
 def facies_codes(image: np.ndarray) -> np.ndarray | None:
@@ -49,18 +50,22 @@ def blank_field(shape: Sequence[int], codes: np.ndarray | None) -> np.ndarray:
     if codes is None:
         return np.full(shape, np.nan)
     blank = min(-1, int(codes[0]) - 1)
-    return np.full(shape, blank, np.min_scalar_type(min(blank - 1, -int(codes[-1]) - 1)))
+    # A signed type that holds -n - 1 holds n too.
+    dtype = np.min_scalar_type(min(blank - 1, -int(codes[-1]) - 1))
+    return np.full(shape, blank, dtype)
 
 
 def as_indices(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
     """Each value's place in `codes`, and `UNKNOWN` for any other."""
     indices = np.full(values.shape, UNKNOWN, np.uint8)
     for index, code in enumerate(codes.tolist()):
+        # indices[values == code] = index, as arithmetic, which is quicker than a masked store
         indices -= (values == code).view(np.uint8) * np.uint8(UNKNOWN - index)
     return indices
 
 
 def cells(shape: Sequence[int]) -> str:
+    """A shape as messages give it, x first: '30 x 24 x 1 cells'."""
     return " x ".join(map(str, shape[::-1])) + " cells"
 
 
@@ -90,15 +95,7 @@ class ImageSimulator(ABC):
         self._codes = None if continuous else facies_codes(self._image)
         self._secondary = [self._checked(at, one) for at, one in enumerate(secondary)]
         maps = {code: as_volume(one, f"soft[{code}]") for code, one in (soft or {}).items()}
-        self._map_shapes = {
-            f"secondary.{n}.map": np.shape(s.map) for n, s in enumerate(self._secondary)
-        }
-        self._map_shapes |= {f"soft[{code}]": one.shape for code, one in maps.items()}
-        if self._zones is not None:
-            self._map_shapes["The map of zones"] = self._zones.shape
-        for axis, positions in self._trend.items():
-            if positions is not None:
-                self._map_shapes[f"trend[{'zyx'[axis]!r}]"] = positions.shape
+        self._map_shapes = self._shapes_of_maps(maps)
         self._is_typical = False
         """Whether fields should have the proportions that crops of the image have."""
         self._plans: dict[tuple[int, ...], tuple[Any, Typicality | None]] = {}
@@ -107,33 +104,54 @@ class ImageSimulator(ABC):
         if self._codes is None:
             if maps or isinstance(proportions, Mapping):
                 raise InputError("soft data and proportions need facies; this image is continuous.")
-            self._odds = Odds(
-                np.ones(1), np.ones(1), 0.0, *guidance.soft_odds(np.zeros(1), np.ones(1), {})
-            )
+            no_soft_data = guidance.soft_odds(np.zeros(1), np.ones(1), {})
+            self._odds = Odds(np.ones(1), np.ones(1), 0.0, *no_soft_data)
             return
         self._specks = Specks(self._zone_images, self._codes)
-        shares = np.array([np.count_nonzero(self._image == code) for code in self._codes])
-        target = shares = shares / shares.sum()
         self._zone_shares = zone_shares(self._zone_images, self._codes)
         if self._zones is not None:
             self._borders = facies_borders(self._zones, self._zone_shares)
+        self._odds = self._facies_odds(self._codes, maps, proportions)
+        # A soft map, zones and a trend each bring their own proportions. Soft points do not.
+        has_soft_map = bool(maps) and not len(self._odds.points)
+        is_stationary = not has_soft_map and len(self._boxes) == 1 and not trend
+        self._is_typical = proportions is True and is_stationary
+
+    def _shapes_of_maps(self, soft: Mapping[int, np.ndarray]) -> dict[str, tuple[int, ...]]:
+        """Of all that is given on the grid, by its name in messages."""
+        shapes = {
+            f"secondary.{number}.map": np.shape(secondary.map)
+            for number, secondary in enumerate(self._secondary)
+        }
+        shapes |= {f"soft[{code}]": one.shape for code, one in soft.items()}
+        if self._zones is not None:
+            shapes["The map of zones"] = self._zones.shape
+        for axis, positions in self._trend.items():
+            if positions is not None:
+                shapes[f"trend[{'zyx'[axis]!r}]"] = positions.shape
+        return shapes
+
+    def _facies_odds(
+        self,
+        codes: np.ndarray,
+        soft: Mapping[int, np.ndarray],
+        proportions: Mapping[int, float] | bool,
+    ) -> Odds:
+        """What the soft data and any given proportions ask of every draw."""
+        counts = np.array([np.count_nonzero(self._image == code) for code in codes])
+        shares = counts / counts.sum()
+        target, gain = shares, 0.0
         if isinstance(proportions, Mapping):
-            if trend or not self._zone_shares.all():
+            if self._trend or not self._zone_shares.all():
                 raise InputError(
                     "proportions: a trend, or zones with different facies, set the shares from "
                     "place to place. Remove proportions."
                 )
-            target = guidance.target_shares(self._codes, proportions)
-        soft_odds, points = guidance.soft_odds(self._codes, shares, maps)
-        if maps and self._zones is not None:
-            soft_odds = guidance.soft_odds_in_zones(
-                self._codes, self._zone_shares, self._zones, maps
-            )
-        gain = guidance.TARGET_GAIN if isinstance(proportions, Mapping) else 0.0
-        # A soft map, zones and a trend each bring their own proportions.
-        is_stationary = (len(points) or not maps) and len(self._boxes) == 1 and not trend
-        self._is_typical = proportions is True and bool(is_stationary)
-        self._odds = Odds(shares, target, gain, soft_odds, points)
+            target, gain = guidance.target_shares(codes, proportions), guidance.TARGET_GAIN
+        soft_odds, points = guidance.soft_odds(codes, shares, soft)
+        if soft and self._zones is not None:
+            soft_odds = guidance.soft_odds_in_zones(codes, self._zone_shares, self._zones, soft)
+        return Odds(shares, target, gain, soft_odds, points)
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_plans": {}}
@@ -144,18 +162,23 @@ class ImageSimulator(ABC):
 
     @property
     def _patterned_images(self) -> list[np.ndarray]:
-        """Those that set the levels and neighbourhoods, which all zones share."""
+        """The zones' images of several values. They set the levels and neighbourhoods for all."""
         return [self._image[box] for box in self._patterned_boxes]
 
     def guided_by(self, secondary: Sequence[Secondary], share: float = 1.0) -> Self:
         """A copy with further secondary variables.
 
-        In direct sampling, only the first `share` of the cells drawn then heed any of them.
+        Parameters
+        ----------
+        secondary
+            Variables that are known on both the image and the grid.
+        share
+            In direct sampling, only this share of the cells, those drawn first, then follow any
+            secondary variable.
         """
-        guided = copy.copy(self)
-        guided._secondary = [
-            self._checked(*one) for one in enumerate([*self._secondary, *secondary])
-        ]
+        guided = copy.copy(self)  # by way of `__getstate__`, so it makes plans of its own
+        variables = [*self._secondary, *secondary]
+        guided._secondary = [self._checked(number, one) for number, one in enumerate(variables)]
         guided._guided_share = share
         return guided
 
@@ -269,7 +292,7 @@ class ImageSimulator(ABC):
     def _plan_and_typicality(self, shape: tuple[int, ...]) -> tuple[Any, Typicality | None]:
         if shape not in self._plans:
             self.require_fit(shape)
-            with PLANNING:  # or each thread of a worker would make its own
+            with PLANNING:
                 if shape not in self._plans:
                     self._plans[shape] = self._make_plan(shape), self._make_typicality(shape)
         return self._plans[shape]
@@ -277,13 +300,14 @@ class ImageSimulator(ABC):
     def _make_typicality(self, shape: tuple[int, ...]) -> Typicality | None:
         if self._codes is None:
             return None
-        images = [
-            as_indices(own, self._codes)
-            if box in self._patterned_boxes
-            else as_indices(np.full(self._smallest_image, np.nanmin(own)), self._codes)
-            for own, box in zip(self._zone_images, self._boxes, strict=True)
-        ]
-        areas = [1] if self._zones is None else np.bincount(self._zones.ravel(), None, len(images))
+        images = []
+        for image, box in zip(self._zone_images, self._boxes, strict=True):
+            if box not in self._patterned_boxes:  # of one facies, and maybe too small for crops
+                image = np.full(self._smallest_image, np.nanmin(image))
+            images.append(as_indices(image, self._codes))
+        areas: ArrayLike = [1]
+        if self._zones is not None:
+            areas = np.bincount(self._zones.ravel(), minlength=len(images))
         return Typicality(images, areas, len(self._codes), shape, self._is_typical)
 
     @property
@@ -316,6 +340,7 @@ class ImageSimulator(ABC):
         return self._odds._replace(target=target, gain=gain, inertia=float(drawn))
 
     def _known_indices(self, values: np.ndarray, unknown: np.ndarray) -> np.ndarray:
+        """The field's facies indices; `UNKNOWN` where it is inactive, or to be drawn."""
         assert self._codes is not None
         indices = as_indices(values, self._codes)
         foreign = (indices == UNKNOWN) & (values >= min(0, int(self._codes[0]))) & ~unknown
@@ -325,15 +350,16 @@ class ImageSimulator(ABC):
                 f"The known cell x {x}, y {y}, z {z} has code {values[z, y, x]}, which is not in "
                 f"the training image ({', '.join(map(str, self._codes))}). Correct it."
             )
-        indices |= unknown.view(np.uint8) * np.uint8(UNKNOWN)
+        indices |= unknown.view(np.uint8) * np.uint8(UNKNOWN)  # which has every bit set
         return indices
 
     def _tidied(self, indices: np.ndarray, unknown: np.ndarray) -> np.ndarray:
         """The codes of the unknown cells, once the specks among them are absorbed."""
         assert self._codes is not None
         if self._settings.repair:
-            informed = ~np.isnan(self._odds.soft[:, 0]) if len(self._odds.soft) else None
-            free = unknown if informed is None else unknown & ~informed.reshape(unknown.shape)
+            free = unknown
+            if len(self._odds.soft):  # a speck may be what soft data ask for
+                free = unknown & np.isnan(self._odds.soft[:, 0]).reshape(unknown.shape)
             drawn, indices = indices, self._specks.absorb(indices, free)
             if self._zones is not None:  # a speck on a border may not take the other zone's facies
                 changed = np.nonzero(indices != drawn)

@@ -68,7 +68,7 @@ def first_node(box: np.ndarray, step: np.ndarray) -> tuple[int, int, int, int]:
     for axis in range(3):
         room *= (box[1, axis] - box[0, axis]) // step[axis] + 1
     z, y, x = box[0, 0], box[0, 1], box[0, 2]
-    return z + -z % step[0], y + -y % step[1], x + -x % step[2], room
+    return z + -z % step[0], y + -y % step[1], x + -x % step[2], room  # each rounded up to a node
 
 
 @kernel
@@ -81,11 +81,11 @@ def open_nodes(canvas: Canvas, box: np.ndarray, step: np.ndarray, beside: np.nda
         for y in range(y0, box[1, 1], step[1]):
             line = first + z * layer + y * row
             for cell in range(line + x0, line + box[1, 2], step[2]):
-                least = UNKNOWN if len(beside) else 0
+                least = UNKNOWN if len(beside) else 0  # any datum is less than UNKNOWN
                 for at in range(len(beside)):
                     least = min(least, values[np.uint64(cell + beside[at])])
                 here = np.uint64(cell)
-                nodes[np.uint64(count)] = cell
+                nodes[np.uint64(count)] = cell  # always written, and kept by counting: no branch
                 count += is_open[here] & (values[here] == UNKNOWN) & (least != UNKNOWN)
     return nodes[:count]
 

@@ -19,8 +19,12 @@ from ensemble_inv.mps.lattice import UNKNOWN
 TREE_NODES = 30_000
 TREE_WORDS_PER_WORD = 200
 MOST_TREE_WORDS = 4_000_000
+"""The room for the tree's lists: so many words for each of a plane's, and at most so many."""
 SHORT_LIST = 6
-_U = np.uint64
+"""A node with no more words than this gets no children."""
+_CHILD, _START, _STOP, _QUESTION = range(4)
+"""The columns of `Catalogue.tree`."""
+_U = np.uint64  # an unsigned index spares numba its test for a negative one
 
 
 class Catalogue(NamedTuple):
@@ -31,7 +35,7 @@ class Catalogue(NamedTuple):
     guides: int
     """How many of the questions are about guides."""
     centre: np.ndarray
-    """By word."""
+    """By word, the centre facies of its patterns."""
     repeats: np.ndarray
     """By pattern, how often it occurs in the image."""
     repeated: np.ndarray
@@ -69,12 +73,15 @@ def build_catalogue(
     """
     answers = np.array([centres, *(classes for classes, _, _ in guides), *around])
     nodes = len(answers) - 1 - len(guides)
+    # Sort the patterns, by their centre first, and find where each distinct one starts.
     answers = answers.take(np.lexsort(answers[::-1]), axis=1)
     starts = np.flatnonzero(np.r_[True, (answers[:, 1:] != answers[:, :-1]).any(axis=0)])
 
+    # Give each a bit. Those of one centre facies are padded to whole words.
     sizes = np.bincount(answers[0, starts], minlength=facies)
-    centre = np.repeat(np.arange(facies, dtype=np.uint8), -(-sizes // 64))
-    slots = np.arange(len(starts)) + np.repeat(np.cumsum(-sizes % 64) - -sizes % 64, sizes)
+    padding = -sizes % 64
+    centre = np.repeat(np.arange(facies, dtype=np.uint8), (sizes + padding) // 64)
+    slots = np.arange(len(starts)) + np.repeat(np.cumsum(padding) - padding, sizes)
     repeats = np.zeros(64 * len(centre), np.uint32)
     repeats[slots] = np.diff(starts, append=answers.shape[1])
     source = np.zeros(len(repeats), np.int64)
@@ -90,16 +97,18 @@ def build_catalogue(
         else:
             planes += [_bits((own == answer) | ignored[:, answer]) for answer in range(facies)]
     room = len(centre) + min(TREE_WORDS_PER_WORD * len(centre), MOST_TREE_WORDS)
+    answers_by_question = [classes for _, classes, _ in guides] + [facies] * nodes
     catalogue = Catalogue(
-        np.array(planes, np.uint64).reshape(-1, len(centre)),
-        np.cumsum([0, *(classes for _, classes, _ in guides), *[facies] * nodes]),
-        len(guides),
-        centre,
-        repeats,
-        _bits(repeats > 1),
-        np.zeros((TREE_NODES, 4), np.int32),
-        np.resize(np.arange(len(centre), dtype=np.uint32), room),
-        np.resize(_bits(repeats > 0), room),
+        planes=np.array(planes, np.uint64).reshape(-1, len(centre)),
+        first_plane=np.cumsum([0, *answers_by_question]),
+        guides=len(guides),
+        centre=centre,
+        repeats=repeats,
+        repeated=_bits(repeats > 1),
+        tree=np.zeros((TREE_NODES, 4), np.int32),
+        # The root's list has every pattern. What follows it is room for the other lists.
+        words=np.resize(np.arange(len(centre), dtype=np.uint32), room),
+        masks=np.resize(_bits(repeats > 0), room),
     )
     _grow_tree(catalogue)
     return catalogue
@@ -136,27 +145,29 @@ def _grow_tree(catalogue: Catalogue) -> None:
     """Breadth first, while there is room. A node's last child is for 'unknown'."""
     planes, first_plane, guides, centre, _, _, tree, words, masks = catalogue
     questions, used, nodes, node = len(first_plane) - 1, len(centre), 1, -1
-    tree[0, 2] = used
+    tree[0, _STOP] = used
     while node + 1 < nodes:
         node += 1
-        start, stop, question = np.int64(tree[node, 1]), np.int64(tree[node, 2]), tree[node, 3]
+        start, stop = np.int64(tree[node, _START]), np.int64(tree[node, _STOP])
+        question = tree[node, _QUESTION]
         if centre[words[start]] == centre[words[stop - 1]]:
-            tree[node, 0] = -1 - centre[words[start]]
-        if tree[node, 0] or question == questions or stop - start <= SHORT_LIST:
+            tree[node, _CHILD] = -1 - centre[words[start]]
+        if tree[node, _CHILD] or question == questions or stop - start <= SHORT_LIST:
             continue
         answers = first_plane[question + 1] - first_plane[question]
         if nodes + answers >= len(tree) or used + answers * (stop - start) > len(words):
             continue
-        tree[node, 0] = nodes
+        tree[node, _CHILD] = nodes
         for answer in range(answers + 1):
-            tree[nodes, 1], tree[nodes, 2], tree[nodes, 3] = start, stop, question + 1
+            tree[nodes, _START], tree[nodes, _STOP] = start, stop
+            tree[nodes, _QUESTION] = question + 1
             if answer < answers:
                 plane = first_plane[question] + answer
                 end = _sift(planes, plane, words, masks, start, stop, words, masks, used)
                 if end > used:
-                    tree[nodes, 1], tree[nodes, 2], used = used, end, end
+                    tree[nodes, _START], tree[nodes, _STOP], used = used, end, end
                 elif question >= guides:  # this node and all farther ones are dropped
-                    tree[nodes, 3] = questions
+                    tree[nodes, _QUESTION] = questions
             nodes += 1
 
 
@@ -181,22 +192,25 @@ def count_replicates(
 ) -> int:
     """Equation 1 of Straubhaar and Malinverni (2013), for the answers ``field[cell + offsets]``.
 
+        chance of facies k = (replicates with k at their centre) / (all replicates)
+
     The farthest nodes are dropped until the event has a replicate. Returns the facies if only one
     remains possible; else -1, with each facies' replicates in ``scratch.counts``.
     """
     planes, first_plane, guides, centre, repeats, repeated, tree, words, masks = catalogue
     asked, kept_words, kept_masks, counts = scratch
-    node = _U(0)
-    while tree[node, 0] > 0:
-        question = _U(tree[node, 3])
+    node = _U(0)  # down the tree, as far as it has the first answers ready
+    while tree[node, _CHILD] > 0:
+        question = _U(tree[node, _QUESTION])
         answers = first_plane[question + _U(1)] - first_plane[question]
-        node = _U(tree[node, 0] + min(field[_U(cell + offsets[question])], answers))
-    start, stop = np.int64(tree[node, 1]), np.int64(tree[node, 2])
-    if tree[node, 0]:
-        return -1 - tree[node, 0]
+        node = _U(tree[node, _CHILD] + min(field[_U(cell + offsets[question])], answers))
+    start, stop = np.int64(tree[node, _START]), np.int64(tree[node, _STOP])
+    if tree[node, _CHILD]:
+        return -1 - tree[node, _CHILD]
 
+    # Sift that node's list by the other known answers, nearest first.
     known = _U(0)
-    for question in range(_U(tree[node, 3]), _U(len(offsets))):
+    for question in range(_U(tree[node, _QUESTION]), _U(len(offsets))):
         answer = field[_U(cell + offsets[question])]
         asked[known] = first_plane[question] + answer
         known += _U(answer != UNKNOWN)
@@ -211,9 +225,10 @@ def count_replicates(
                 return centre[words[0]]
             continue
         kept_words[0], kept_masks[0] = word, mask  # nothing survived, so only these were written
-        if plane >= first_plane[guides]:
+        if plane >= first_plane[guides]:  # a guide that nothing matches is only passed over
             break
 
+    # Count what is left. Most patterns occur once, and need no look-up.
     for facies in range(len(counts)):
         counts[facies] = 0
     for entry in range(_U(start), _U(stop)):

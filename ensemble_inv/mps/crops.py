@@ -8,6 +8,9 @@ from ensemble_inv.mps.lattice import UNKNOWN
 
 MOST_CROPS, LEAST_CROPS = 256, 32
 CELLS_MEASURED = 4_000_000
+"""In all the crops together."""
+LEAST_KNOWN = 0.6
+"""A crop counts if it has this share of the known cells that the fullest has."""
 LARGEST_SHARE_OF_SIDE = 0.6
 """Larger crops overlap so much that they hide the spread."""
 CELLS_IN_MIDDLE = 1_000_000
@@ -28,8 +31,9 @@ def measures_of_sites(image: np.ndarray, shape: Sequence[int], measure: Measure)
     full = _at_most(np.minimum(shape, image.shape), CELLS_MEASURED // LEAST_CROPS)
     small = np.minimum(full, np.ceil(LARGEST_SHARE_OF_SIDE * np.array(image.shape)).astype(int))
     rows = _measure_crops(image, small, measure)
-    mean = (rows if (small == full).all() else _measure_crops(image, full, measure)).mean(axis=0)
-    return mean + (rows - rows.mean(axis=0)) * np.sqrt(small.prod() / np.prod(shape))
+    rows_of_full = rows if (small == full).all() else _measure_crops(image, full, measure)
+    narrowing = np.sqrt(small.prod() / np.prod(shape))
+    return rows_of_full.mean(axis=0) + (rows - rows.mean(axis=0)) * narrowing
 
 
 def middle(image: np.ndarray) -> np.ndarray:
@@ -55,7 +59,8 @@ def _measure_crops(image: np.ndarray, size: np.ndarray, measure: Measure) -> np.
     known = np.array([np.count_nonzero(crop != UNKNOWN) for crop in crops])
     if not known.any():
         return measure(image)[None]
-    return np.array([measure(crops[at]) for at in np.flatnonzero(known >= 0.6 * known.max())])
+    full_enough = np.flatnonzero(known >= LEAST_KNOWN * known.max())
+    return np.array([measure(crops[at]) for at in full_enough])
 
 
 def sample_cells(present: np.ndarray, most: int, trend_axis: int | None = None) -> np.ndarray:
@@ -73,7 +78,7 @@ def sample_cells(present: np.ndarray, most: int, trend_axis: int | None = None) 
         length = present.shape[trend_axis]
         across = _at_most(np.delete(present.shape, trend_axis), max(1, most / TILES / length))
         tile = np.insert(across, trend_axis, length)
-    counts = -(-np.array(present.shape) // tile)
+    counts = (np.array(present.shape) + tile - 1) // tile
     chosen = np.zeros(present.shape, bool)
     for index in np.argsort(np.arange(counts.prod()) * GOLDEN_STEP % 1):
         corner = np.unravel_index(index, counts) * tile

@@ -24,7 +24,8 @@ from ensemble_inv.mps.zones import Trend, Zones
 MOST_SEARCHED_CELLS = 1_000_000
 LEAST_THRESHOLD = 1e-4
 REPAIRS = 2
-LONELY_CELLS = 4
+NEARBY_CELLS = 4
+"""A cell with no known one within this distance is far from all."""
 _KINDS = ("categorical", "manhattan", "euclidean")
 _EVERY_CELL = np.ones(3, np.int64)
 
@@ -101,7 +102,8 @@ class DirectSampling(ImageSimulator):
     ) -> None:
         self._settings = DirectSamplingSettings(**settings)
         distance = self._settings.distance
-        super().__init__(image, secondary, soft, proportions, trend, distance in _KINDS[1:])
+        continuous = distance in ("manhattan", "euclidean")
+        super().__init__(image, secondary, soft, proportions, trend, continuous)
         self._range = np.nanmin(self._image), np.nanmax(self._image)
         for number, (own, kind) in enumerate(zip(self._images, self._distances, strict=True)):
             key = f"secondary.{number - 1}.distance" if number else "simulator.distance"
@@ -117,19 +119,31 @@ class DirectSampling(ImageSimulator):
 
     @property
     def _distances(self) -> list[str]:
-        own = self._settings.distance or _KINDS[self._codes is None]
-        return [own, *(one.distance for one in self._secondary)]
+        usual = "manhattan" if self._codes is None else "categorical"
+        return [self._settings.distance or usual, *(one.distance for one in self._secondary)]
 
     def feather(self, window: np.ndarray) -> np.ndarray:
         """The cells to redraw for a boolean window, so that it leaves no seam."""
-        return lattice.feathered(window, self._plan((1, *window.shape)[-3:]).steps)
+        return lattice.feathered(window, self._plan(lattice.volume_shape(window.shape)).steps)
 
     def simulate_jointly(
         self, shape: Sequence[int], seed: int | np.random.Generator = 0
     ) -> np.ndarray:
-        """All variables at once, as ``(variable, *shape)``, the image's own first.
+        """Draw the image's variable and the secondary ones at once.
 
         Where a secondary map is NaN, its value is copied from the same place as the first's.
+
+        Parameters
+        ----------
+        shape
+            The grid's, as ``(y, x)`` or ``(z, y, x)``.
+        seed
+            The same seed gives the same fields.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of ``(variable, *shape)``, the image's own first.
         """
         blank = as_volume(np.full(shape, np.nan), "The field")
         unknown, rng = np.ones(blank.shape, bool), np.random.default_rng(seed)
@@ -150,7 +164,8 @@ class DirectSampling(ImageSimulator):
         variables = zip(self._images, self._distances, strict=True)
         encoded = [_encode(own, own, kind) for own, kind in variables]
         maps = [
-            _encode(np.asarray(s.map), np.asarray(s.image), s.distance) for s in self._secondary
+            _encode(np.asarray(one.map), np.asarray(one.image), one.distance)
+            for one in self._secondary
         ]
         frame = Frame(shape, reach, maps)
         # Neither a block nor a neighbourhood may reach from one zone's image into the next.
@@ -174,19 +189,19 @@ class DirectSampling(ImageSimulator):
         usual = 0.02 if self._codes is not None else 0.03
         thresholds = [usual if settings.threshold is None else settings.threshold]
         thresholds += [one.threshold for one in self._secondary]
+        lengths = np.linalg.norm(offsets / stretch * stretch.max(), axis=1).clip(1)
         search = Search(
-            on_image.values,
-            on_image.place(np.ravel_multi_index(tuple(starts.T), apart[0].shape)),
-            np.concatenate(corners),
-            scopes,
-            lattice.flat_offsets(offsets, frame.shape),
-            lattice.flat_offsets(offsets, image_frame.shape),
-            np.linalg.norm(offsets / stretch * stretch.max(), axis=1).clip(1)
-            ** -settings.weighting,
-            np.array([_KINDS.index(kind) for kind in self._distances]),
-            np.maximum(thresholds, LEAST_THRESHOLD),
-            0 if self._codes is None else len(self._codes),
-            int(((offsets**2).sum(axis=1) <= LONELY_CELLS**2).sum()),
+            image=on_image.values,
+            blocks=on_image.place(np.ravel_multi_index(tuple(starts.T), apart[0].shape)),
+            corners=np.concatenate(corners),
+            scopes=scopes,
+            canvas_offsets=lattice.flat_offsets(offsets, frame.shape),
+            image_offsets=lattice.flat_offsets(offsets, image_frame.shape),
+            nearness=lengths**-settings.weighting,
+            distances=np.array([_KINDS.index(kind) for kind in self._distances]),
+            thresholds=np.maximum(thresholds, LEAST_THRESHOLD),
+            facies=0 if self._codes is None else len(self._codes),
+            nearby=int(((offsets**2).sum(axis=1) <= NEARBY_CELLS**2).sum()),
         )
         is_mended = settings.repair and self._codes is not None
         check = pattern_check(encoded[0], frame.shape, reach) if is_mended else NO_CHECK
@@ -218,7 +233,7 @@ class DirectSampling(ImageSimulator):
         canvas, grid, _ = frame.canvas(known, unknown)
         event, state = Event.room_for(search, self._settings.neighbours), kernel_state(rng)
         box, tally = lattice.bounding_box(unknown), np.zeros(search.facies)
-        sources = np.zeros(values.size * traced, np.int64)
+        sources = np.zeros(values.size if traced else 0, np.int64)
         odds = odds._replace(shares=odds.shares.copy())  # the kernel writes each zone's there
 
         def draw(cells: np.ndarray, search: Search = search) -> None:
@@ -233,13 +248,15 @@ class DirectSampling(ImageSimulator):
                 rng.permutation(cells), [round(self._guided_share * len(cells))]
             )
             draw(guided)
-            search = search._replace(distances=search.distances[:1])
+            search = search._replace(distances=search.distances[:1])  # no secondary variables
         draw(cells, search)
-        for _ in range(0 if traced or not patterns.erased else REPAIRS):
-            draw(erase_foreign(canvas, box, _EVERY_CELL, patterns), search)
+        if patterns.erased and not traced:
+            for _ in range(REPAIRS):
+                draw(erase_foreign(canvas, box, _EVERY_CELL, patterns), search)
         return grid, sources
 
     def _copy(self, image: np.ndarray, sources: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+        """The values of `image` at the `sources` that `_sample` traced; NaN where it found none."""
         plan = self._plan(shape)
         frame = plan.image_frame
         places = zip(np.unravel_index(sources.clip(0), frame.shape), frame.inside, strict=True)

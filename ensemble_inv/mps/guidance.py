@@ -15,23 +15,35 @@ from ensemble_inv.mps.zones import Zones
 
 Distance = Literal["categorical", "manhattan", "euclidean"]
 TARGET_GAIN = 40.0
-"""Proportions that are not the image's must be forced on its patterns."""
+"""`Odds.gain` for given proportions. It is high, since they must be forced on the patterns."""
 LEAST_GUIDED_GAIN = 8.0
-"""A secondary map that is smoother than its image favours the commonest facies."""
+"""The least with secondary maps: one that is smoother than its image favours the commonest
+facies."""
 SERVO_INERTIA = 30.0
-"""Keeps the first few draws from swinging the pull."""
+"""The usual `Odds.inertia`. It keeps the first few draws from swinging the pull."""
 NEW_FIELD = 0.7
 """With this share of the cells unknown, a field is new, and aims at proportions of its own."""
+SUM_TOLERANCE = 0.02
+"""How far from 1 a user's rounded shares or probabilities may sum."""
 SPARSE_SHARE = 0.02
 """Soft data on fewer cells than this are points, and are drawn before all else."""
 
 
 @dataclass(frozen=True, eq=False)
 class Secondary:
-    """A variable known on the grid (`map`), with its like on the training image (`image`).
+    """A variable that is known on both the training image and the grid, and guides a simulation.
 
-    Both are in the same units, with NaN where unknown. `distance` and `threshold` are for direct
-    sampling. If the training image is `Zones`, so is `image`, with images of the same shapes.
+    Parameters
+    ----------
+    image
+        Its values on the training image; NaN where unknown. If the training image is `Zones`, so is
+        this, with images of the same shapes.
+    map
+        Its values on the grid, in the same unit; NaN where unknown.
+    distance
+        For direct sampling, how values are compared: "categorical", "manhattan" or "euclidean".
+    threshold
+        For direct sampling, the distance, from 0 to 1, within which they match.
     """
 
     image: ArrayLike | Zones
@@ -59,7 +71,8 @@ class Odds(NamedTuple):
 def target_shares(codes: np.ndarray, proportions: Mapping[int, float]) -> np.ndarray:
     """The wanted share of each code, in the order of `codes`."""
     shares = np.array([proportions.get(int(code), np.nan) for code in codes], dtype=float)
-    if len(proportions) != len(codes) or not ((shares > 0).all() and abs(shares.sum() - 1) < 0.02):
+    are_shares = (shares > 0).all() and abs(shares.sum() - 1) < SUM_TOLERANCE
+    if len(proportions) != len(codes) or not are_shares:
         raise InputError(
             f"proportions: give each of the image's codes ({', '.join(map(str, codes))}) a share "
             "above 0, and let them sum to 1."
@@ -73,7 +86,8 @@ def soft_odds(
     """`Odds.soft` and `Odds.points`. Facies with no probability share what is left of 1."""
     if not soft:
         return np.empty((0, len(codes)), np.float32), np.empty(0, np.int64)
-    for code in soft.keys() - set(codes.tolist()):
+    if foreign := soft.keys() - set(codes.tolist()):
+        code = next(iter(foreign))
         raise InputError(f"soft: code {code} is not in the training image, which has {codes}.")
     shape = next(iter(soft.values())).shape
     given = np.full((np.prod(shape), len(codes)), np.nan)
@@ -81,7 +95,8 @@ def soft_odds(
         given[:, at] = soft[code].ravel() if code in soft else np.nan
     open_shares = np.isnan(given) * shares
     rest, is_whole = 1 - np.nansum(given, axis=1), ~open_shares.any(axis=1)
-    if (wrong := (given < 0).any(axis=1) | (rest < -0.02) | (is_whole & (rest > 0.02))).any():
+    wrong = (given < 0).any(axis=1) | (rest < -SUM_TOLERANCE) | (is_whole & (rest > SUM_TOLERANCE))
+    if wrong.any():
         z, y, x = np.unravel_index(np.argmax(wrong), shape)
         raise InputError(
             f"soft: the probabilities in cell x {x}, y {y}, z {z} are {given[np.argmax(wrong)]}. "
@@ -90,7 +105,8 @@ def soft_odds(
     filling = open_shares * (rest.clip(0) / open_shares.sum(axis=1).clip(1e-12))[:, None]
     informed = ~np.isnan(given).all(axis=1)
     odds = np.where(informed[:, None], np.nan_to_num(given) + filling, np.nan) / shares
-    return odds.astype(np.float32), np.flatnonzero(informed & (informed.mean() < SPARSE_SHARE))
+    points = np.flatnonzero(informed) if informed.mean() < SPARSE_SHARE else np.empty(0, np.int64)
+    return odds.astype(np.float32), points
 
 
 def soft_odds_in_zones(
@@ -121,7 +137,13 @@ def draw_facies(
 ) -> int:
     """Draw from the image's `weights`, which are overwritten, times the soft and servo factors.
 
-    Unless `weighs_soft`, soft data only rule facies out.
+    Unless `weighs_soft`, soft data only rule facies out. The servo pulls the proportions drawn so
+    far, which `tally` counts, toward the target. For a facies that falls short,
+
+        lack = 1 - (tally + inertia * target) / ((sum of tallies + inertia) * target)
+        factor = 1 + gain * lack
+
+    and one in excess is divided by ``1 + gain * |lack|``.
     """
     facies = len(weights)
     if len(odds.soft) and not np.isnan(odds.soft[cell, 0]):
@@ -166,6 +188,7 @@ def requested_facies(odds: Odds, cell: int, room: np.ndarray, state: np.ndarray)
 
 @inlined
 def _choose(weights: np.ndarray, total: float, state: np.ndarray) -> int:
+    """An index, with the chance of its weight. Rounding never gives one of no weight."""
     threshold, chosen = random_uniform(state) * total, 0
     for k in range(len(weights)):
         if weights[k] > 0 and threshold >= 0:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ensemble_inv.core.errors import InputError
 from ensemble_inv.grid import MAX_CELLS
-from ensemble_inv.mps.lattice import as_volume
+from ensemble_inv.mps.lattice import as_volume, volume_shape
 from ensemble_inv.mps.scales import by_axis
 
 MOST_OBJECTS = 100_000
@@ -56,16 +56,18 @@ def channel_image(
     if min(channel_share, lens_share) < 0 or channel_share + lens_share > 0.9:
         raise InputError("channel_share and lens_share are at least 0, and sum to at most 0.9.")
     rng = np.random.default_rng(seed)
-    image = np.zeros((1, *shape)[-3:], np.int8)
+    image = np.zeros(volume_shape(shape), np.int8)
     nz, ny, nx = image.shape
     z, y, x = np.ogrid[:nz, :ny, :nx]
     start = rng.random(2)
     for number in range(MOST_OBJECTS):
-        half_of_one = 0.5 * width * min(thickness, nz) / (ny * nz) * image.any()
+        # Stop if half a channel more would pass the share, but not before the first.
+        half_of_one = 0.5 * width * min(thickness, nz) / (ny * nz) if image.any() else 0.0
         if (image == 1).mean() + half_of_one >= channel_share:
             break
         # Evenly spread positions: independent ones would leave some parts bare and others solid.
         across, height = (start + number * np.array([0.618034, 0.414214])) % 1
+        # The centre line is a sum of three sines, and the cross-section half an ellipse.
         waves = wavelength * rng.uniform(0.75, 1.35, (3, 1)) * [[1.0], [2.3], [0.45]]
         swings = np.sin(2 * np.pi * (x.ravel() / waves + rng.random((3, 1))))
         centre = across * ny + amplitude * (np.array([0.7, 0.8, 0.15]) @ swings)

@@ -1,6 +1,6 @@
 """Offsets, boxes and nested sub-grids. Triples are (z, y, x)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,13 @@ class Window(np.ndarray):
         return plain.view(Window) if plain.dtype == bool else plain
 
 
+def volume_shape(shape: Sequence[int]) -> tuple[int, ...]:
+    """A ``(y, x)`` or ``(z, y, x)`` shape as the latter."""
+    return (1, *shape) if len(shape) == 2 else tuple(shape)
+
+
 def as_volume(array: ArrayLike, label: str) -> np.ndarray:
+    """A user's array as ``(z, y, x)`` floats. `label` names it in an error."""
     values = np.asarray(array, dtype=float)
     if values.ndim not in (2, 3) or not values.size:
         raise InputError(f"{label} has shape {values.shape}. Give it as (y, x) or (z, y, x).")
@@ -111,8 +117,10 @@ def feathered(window: np.ndarray, steps: np.ndarray) -> np.ndarray:
 @kernel(allocates=False)
 def _feather(erased: np.ndarray, box: np.ndarray, steps: np.ndarray) -> None:
     """From fine to coarse, so that each node is last marked by its own level."""
+    if box[1, 0] == 0:  # the window is empty
+        return
     top, (nz, ny, nx) = len(steps) - 1, erased.shape
-    for level in range(len(steps) if box[1, 0] else 0):
+    for level in range(len(steps)):
         sz, sy, sx = steps[level, 0], steps[level, 1], steps[level, 2]
         dz, dy, dx = steps[top, 0] - sz, steps[top, 1] - sy, steps[top, 2] - sx
         z0, z1 = max(0, box[0, 0] - steps[top, 0]), min(nz, box[1, 0] + steps[top, 0])

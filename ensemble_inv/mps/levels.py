@@ -17,7 +17,10 @@ RINGS_PER_STEP = 8
 
 
 class Level(NamedTuple):
+    """One sub-grid, and the image's patterns at its spacing."""
+
     step: np.ndarray
+    """The cells from one node to the next, along z, y and x."""
     catalogue: Catalogue
     offsets: np.ndarray
     """On the canvas: the secondary variables, then the template."""
@@ -33,7 +36,9 @@ class Draw(NamedTuple):
     scratch: Scratch
     odds: Odds
     tally: np.ndarray
+    """How many nodes have each facies so far."""
     state: np.ndarray
+    """Of the kernels' random numbers."""
     origin: np.ndarray
     """The cell from which every level grows outward."""
 
@@ -69,6 +74,7 @@ def outward(draw: Draw, nodes: np.ndarray, step: np.ndarray) -> np.ndarray:
         dx = (np.int64(within % row) - draw.origin[2]) / step[2]
         rings[at] = RINGS_PER_STEP * np.sqrt(dz * dz + dy * dy + dx * dx)
         last = max(last, rings[at])
+    # A counting sort, which keeps the shuffled order within each ring.
     starts, ordered = np.zeros(last + 2, np.int64), np.empty(len(nodes), np.int64)
     for at in range(len(nodes)):
         starts[rings[at] + 1] += 1
@@ -89,7 +95,7 @@ def _draw_in_order(draw: Draw, level: Level, nodes: np.ndarray) -> None:
         facies = count_replicates(level.catalogue, values, cell, level.offsets, scratch)
         if len(odds.soft):
             place = grid_cell(canvas, cell)
-            if facies >= 0 and odds.soft[place, facies] == 0:
+            if facies >= 0 and odds.soft[place, facies] == 0:  # the data overrule the image
                 for other in range(len(counts)):
                     counts[other] = 0
                 facies = -1
@@ -117,11 +123,8 @@ def _second_ring(
     Known cells near the box's sides are a window's rim, not data.
     """
     values, is_open, shape, (layer, row), first = canvas
-    spans, nodes, count = (
-        np.empty((2, 3), np.int64),
-        np.empty(first_node(box, step)[3], np.int64),
-        0,
-    )
+    spans = np.empty((2, 3), np.int64)
+    nodes, count = np.empty(first_node(box, step)[3], np.int64), 0
     for axis in range(3):
         spans[0, axis] = box[0, axis] + (step[axis] - 1) * (box[0, axis] > 0)
         spans[1, axis] = box[1, axis] - (step[axis] - 1) * (box[1, axis] < shape[axis])
@@ -149,5 +152,6 @@ def _second_ring(
 
 @inlined
 def _nodes_near(place: int, step: int, finer: int, size: int) -> range:
+    """Along one axis, the level's nodes within three of the finer level's steps of a cell."""
     start = max(0, place - 3 * finer)
     return range(start + -start % step, min(size, place + 3 * finer + 1), step)

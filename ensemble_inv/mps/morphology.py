@@ -19,7 +19,8 @@ LONGEST_ARC = 0.25
 """As a share of the ring."""
 _CROSSING = 512
 """A ring's sum holds its crossings times this, plus twice its cells of the facies."""
-_U, _U16 = np.uint64, np.uint16
+_U = np.uint64  # an unsigned index spares numba its test for a negative one
+_U16 = np.uint16  # running sums wrap around, and their differences are still right
 
 
 def rings_for(shape: np.ndarray) -> np.ndarray:
@@ -83,7 +84,7 @@ def _bordered(indices: np.ndarray) -> tuple[np.ndarray, tuple[int, int, int]]:
             start = _U(z * layer + y * row)
             for x in range(_U(nx)):
                 field[start + x] = indices[z, y, x]
-    return field, (layer * (nz > 1), row * (ny > 1), 1 * (nx > 1))
+    return field, (layer if nz > 1 else 0, row if ny > 1 else 0, 1 if nx > 1 else 0)
 
 
 @inlined
@@ -121,13 +122,15 @@ def _ends(
     other: int,
     radius: int,
 ) -> int:
-    """A ring that leaves a row or a layer passes through the unknown cells after it."""
+    """The number of cells that are ends of the facies `own`, for one ring.
+
+    A ring's sum is that of its four sides, each a difference of two running sums. A ring that
+    leaves a row or a layer passes through the unknown cells after it, and so is no end.
+    """
     length, width = _U(2 * radius * stride), _U(2 * radius * other)
-    centre, ends, longest = (
-        _U(radius * (stride + other)),
-        np.int32(0),
-        _U16(LONGEST_ARC * 16 * radius),
-    )
+    centre = _U(radius * (stride + other))
+    longest = _U16(LONGEST_ARC * 16 * radius)  # a ring has 8 * radius cells, each counted twice
+    ends = np.int32(0)
     for corner in range(_U(max(0, len(field) - 2 * radius * (stride + other)))):
         far = corner + length + width
         ring = _U16(

@@ -21,7 +21,8 @@ MOST_UNSEEN_SHARE = 0.02
 SPECK_SHARE_OF_SMALLEST = 0.25
 SPECK_SHARE_OF_GRID = 0.004
 """A body cut by the grid's edge can be small and real, so only a trifle may be absorbed."""
-_U, _U32, _HASH_BITS = np.uint64, np.uint32, 18
+_HASH_BITS = 18
+_U, _U32 = np.uint64, np.uint32  # an unsigned index spares numba its test for a negative one
 
 
 class PatternCheck(NamedTuple):
@@ -48,21 +49,24 @@ def pattern_check(
     nearest = nearest_offsets(margin, MOST_PATTERN_NODES + 1)
     offsets = np.concatenate([[[0, 0, 0]], nearest])
     cells = sample_cells(image != UNKNOWN, MOST_CELLS_CHECKED)
+    # A pattern has all the offsets up to some distance, so these are its possible sizes.
     shells = 1 + np.flatnonzero(np.diff((offsets**2).sum(axis=1)))
     factors = np.random.default_rng(0).integers(2**32, size=len(offsets), dtype=_U32) | _U32(1)
-    codes, whole, best = np.zeros(len(cells), _U32), np.ones(len(cells), bool), None
+    hashes, whole = np.zeros(len(cells), _U32), np.ones(len(cells), bool)
+    size, image_hashes = 0, np.empty(0, _U32)
     for count, values in enumerate(values_around(image, cells, offsets), 1):
-        codes, whole = codes + factors[count - 1] * values, whole & (values != UNKNOWN)
+        hashes = hashes + factors[count - 1] * values
+        whole = whole & (values != UNKNOWN)
         if count in shells[1:]:
-            kinds, repeats = np.unique(codes[whole], return_counts=True)
+            distinct, repeats = np.unique(hashes[whole], return_counts=True)
             if (repeats == 1).sum() >= MOST_UNSEEN_SHARE * whole.sum():
                 break
-            best = count, kinds
-    if best is None:
+            size, image_hashes = count, distinct
+    if not size:
         return NO_CHECK
     seen = np.zeros(2**_HASH_BITS, bool)
-    seen[best[1] >> (32 - _HASH_BITS)] = True
-    flat = flat_offsets(offsets[: best[0]], canvas_shape)
+    seen[image_hashes >> (32 - _HASH_BITS)] = True
+    flat = flat_offsets(offsets[:size], canvas_shape)
     return PatternCheck(flat, factors, np.packbits(seen, bitorder="little"), int(shells[1]))
 
 
@@ -73,22 +77,24 @@ def erase_foreign(
     """Erase the open nodes in and around each foreign pattern of a level, and return them."""
     values, is_open, _, (layer, row), first = canvas
     offsets, factors, seen, erased = check
+    if not erased:
+        return np.empty(0, np.int64)
     z0, y0, x0, room = first_node(box, step)
     width = _U(max(0, box[1, 2] - x0))
-    codes, unknowns = np.empty(width, _U32), np.empty(width, np.bool_)
+    hashes, unknowns = np.empty(width, _U32), np.empty(width, np.bool_)
     foreign, count = np.empty(room, np.int64), 0
-    for z in range(z0, box[1, 0] if erased else 0, step[0]):
+    for z in range(z0, box[1, 0], step[0]):
         for y in range(y0, box[1, 1], step[1]):
             line = first + z * layer + y * row + x0
             for x in range(width):
-                codes[x], unknowns[x] = 0, False
+                hashes[x], unknowns[x] = 0, False
             for at in range(len(offsets)):  # the whole row, nodes or not: vectors make it cheaper
                 start, factor = _U(line + offsets[at]), factors[at]
                 for x in range(width):
-                    codes[x] += factor * values[start + x]
+                    hashes[x] += factor * values[start + x]
                     unknowns[x] |= values[start + x] == UNKNOWN
             for x in range(_U(0), width, _U(step[2])):
-                bit = _U(codes[x]) >> _U(32 - _HASH_BITS)
+                bit = _U(hashes[x]) >> _U(32 - _HASH_BITS)
                 if not (unknowns[x] or (_U(seen[bit >> _U(3)]) >> (bit & _U(7))) & _U(1)):
                     foreign[count] = line + np.int64(x)
                     count += 1
@@ -136,7 +142,12 @@ class Specks:
 def _beside(cell: int, side: int, shape: tuple[int, int, int]) -> int:
     """The cell across one of the six faces, or -1."""
     nz, ny, nx = shape
-    stride, length = (1, nx) if side < 2 else (nx, ny) if side < 4 else (nx * ny, nz)
+    if side < 2:
+        stride, length = 1, nx
+    elif side < 4:
+        stride, length = nx, ny
+    else:
+        stride, length = nx * ny, nz
     place = np.int64(np.uint32(cell) // np.uint32(stride) % np.uint32(length))
     if side % 2:
         return cell + stride if place + 1 < length else -1
@@ -155,13 +166,15 @@ def _absorb(
         facies = indices[seed]
         if not free[seed] or flood[seed] or not limits[facies]:
             continue
+        # A body's first cell has none of its facies just before it, along y or x.
         if (seed >= nx and indices[seed - nx] == facies and seed // nx % shape[1]) or (
             indices[seed - 1] == facies and seed % nx
         ):
             continue
         for other in range(len(around)):
             around[other] = 0
-        body[0], flood[seed], size, done, is_speck = seed, seed + 1, 1, 0, True
+        body[0], flood[seed] = seed, seed + 1  # a flood marks its cells with its seed, plus 1
+        size, done, is_speck = 1, 0, True
         while is_speck and done < size:
             for side in range(sides):
                 cell = _beside(body[done], side, shape)
@@ -178,6 +191,8 @@ def _absorb(
             done += 1
         commonest = 0
         for other in range(len(around)):
-            commonest = other if around[other] > around[commonest] else commonest
-        for at in range(size if is_speck and around[commonest] else 0):
-            indices[body[at]], flood[body[at]] = commonest, 0
+            if around[other] > around[commonest]:
+                commonest = other
+        if is_speck and around[commonest]:
+            for at in range(size):
+                indices[body[at]], flood[body[at]] = commonest, 0

@@ -30,10 +30,11 @@ def cell_map(
     the image has a single cell keeps that cell. `scale` is one factor or ``(x, y[, z])``.
     """
     factors = [*scale, 1.0][:3] if isinstance(scale, Sequence) else [scale] * 3
-    level = new_size.get("x") or new_size["y"]
-    old = {axis: old_size.get(axis, new_size.get(axis, level)) for axis in "xyz"}
+    horizontal = new_size.get("x") or new_size["y"]
+    old = {axis: old_size.get(axis, new_size.get(axis, horizontal)) for axis in "xyz"}
     stretched = {axis: old[axis] * factor for axis, factor in zip("xyz", factors, strict=True)}
-    if _turn(rotation)[1, 1:].all() and 1 in shape[1:]:
+    is_oblique = _turn(rotation)[1, 1:].all()  # neither the sine nor the cosine is 0
+    if is_oblique and 1 in shape[1:]:
         raise InputError("a section can be turned only by quarter turns. Change geology.rotation.")
     turned = _turn(rotation) * [stretched[a] for a in "zyx"]
     own = np.linalg.norm(turned, axis=1)
@@ -119,7 +120,10 @@ def _sample(
 def _apportion(
     votes: np.ndarray, present: np.ndarray, codes: np.ndarray, shares: np.ndarray
 ) -> np.ndarray:
-    """The rarest facies chooses first. A majority vote would shrink it, or wipe it out."""
+    """Give each facies its share of the `present` cells: those where it has the most `votes`.
+
+    The rarest chooses first. A majority vote would shrink it, or wipe it out.
+    """
     from scipy import ndimage
 
     # Ties fall alike over a few cells, or the edge of a layer would be speckled.

@@ -9,7 +9,9 @@ LONGEST_STEP = 32
 LONG_BODY = 0.25
 """A body that spans this share of the image carries water far, and must stay whole."""
 LEAST_SHARE = 0.02
+"""A facies' long bodies count if they fill over this share of the image."""
 STEP_PER_WIDTH = 1.15
+"""The coarsest nodes are at most this many widths of a long body apart."""
 
 
 def continuity(image: np.ndarray, step: np.ndarray) -> np.ndarray:
@@ -23,7 +25,8 @@ def continuity(image: np.ndarray, step: np.ndarray) -> np.ndarray:
     for axis in np.flatnonzero(np.array(image.shape) > step):
         lines = np.moveaxis(image, axis, 0)
         gaps = np.abs(lines[step[axis] :] - lines[: -step[axis]])
-        if len(gaps := gaps[~np.isnan(gaps)]):
+        gaps = gaps[~np.isnan(gaps)]
+        if len(gaps):
             changes[axis] = (gaps > 0).mean() if is_coded else gaps.mean()
     ratios = np.nan_to_num(changes).max() / np.maximum(changes, 1e-12) / 1.4
     return 2 ** np.log2(np.nan_to_num(ratios, nan=1).clip(1, 64)).astype(int)

@@ -1,4 +1,14 @@
-"""Direct sampling's search of the training image, 64 candidates at a time."""
+"""Direct sampling's search of the training image, a *block* of 64 candidates at a time.
+
+For each variable, with the neighbours' weights w and their differences d from a candidate's,
+
+    categorical   sum(w where d != 0) / sum(w)
+    manhattan     sum(w |d|) / sum(w) / TOP
+    euclidean     sqrt(sum(w d^2) / sum(w)) / TOP
+
+A candidate's score is the sum over the variables of that distance over its threshold. It *passes*
+if each is within its threshold.
+"""
 
 from typing import NamedTuple
 
@@ -20,7 +30,7 @@ LEAST_BLOCKS = 8
 SECONDARY_NEIGHBOURS = 8
 PASSED = 2.0**-20
 """Scores within every threshold are scaled by this, which puts them, and only them, below 1."""
-_U = np.uint64
+_U = np.uint64  # an unsigned index spares numba its test for a negative one
 _LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
 
 
@@ -30,6 +40,7 @@ class Scopes(NamedTuple):
     of_cell: np.ndarray
     """By flat cell of the grid, its scope; empty if all have scope 0."""
     zones: np.ndarray
+    """By scope, its zone."""
     boxes: np.ndarray
     """By scope, rows of first and last ``(z, y, x)`` in its zone's image."""
     most_blocks: np.ndarray
@@ -38,7 +49,7 @@ class Scopes(NamedTuple):
     """By zone; and at the end, the number of blocks."""
     shares: np.ndarray
     """By zone, the proportions of its facies."""
-    heeded: np.ndarray
+    is_neighbour: np.ndarray
     """By zone and value, whether such a cell is a neighbour. A facies from across a border that
     the zone's image lacks would match nothing, and only crowd out those that do."""
 
@@ -58,10 +69,11 @@ class Search(NamedTuple):
     nearness: np.ndarray
     """With the offsets, every cell within the radius, nearest first, and its weight."""
     distances: np.ndarray
+    """By variable: `CATEGORICAL`, `MANHATTAN` or `EUCLIDEAN`."""
     thresholds: np.ndarray
     facies: int
     """0 for a continuous image."""
-    lonely: int
+    nearby: int
     """A cell with no known one among this many offsets is far from all."""
 
 
@@ -72,26 +84,30 @@ class Event(NamedTuple):
     values: np.ndarray
     weights: np.ndarray
     sizes: np.ndarray
+    """By variable, how many neighbours it has."""
     scales: np.ndarray
     """By variable, from a weighted sum to a distance in units of its threshold."""
     found: np.ndarray
+    """Indices into the offsets: a row of the nearest known cells, and one of a variable's own."""
     best_blocks: np.ndarray
     best_lanes: np.ndarray
+    """With `best_blocks`, a bit for each candidate that ties for the best score."""
     counts: np.ndarray
+    """By facies, how many of those have it."""
 
     @classmethod
     def room_for(cls, search: Search, neighbours: int) -> "Event":
         shape = (len(search.distances), neighbours + 1)
         return cls(
-            np.zeros(shape, np.int64),
-            np.zeros(shape, np.uint8),
-            np.zeros(shape, np.uint8),
-            np.zeros(shape[0], np.int64),
-            np.zeros(shape[0], np.float32),
-            np.zeros((2, shape[1]), np.int64),
-            np.zeros(len(search.blocks), np.int64),
-            np.zeros(len(search.blocks), _U),
-            np.zeros(search.facies),
+            offsets=np.zeros(shape, np.int64),
+            values=np.zeros(shape, np.uint8),
+            weights=np.zeros(shape, np.uint8),
+            sizes=np.zeros(shape[0], np.int64),
+            scales=np.zeros(shape[0], np.float32),
+            found=np.zeros((2, shape[1]), np.int64),
+            best_blocks=np.zeros(len(search.blocks), np.int64),
+            best_lanes=np.zeros(len(search.blocks), _U),
+            counts=np.zeros(search.facies),
         )
 
 
@@ -99,11 +115,11 @@ class Event(NamedTuple):
 def gather_event(canvas: Canvas, cell: int, search: Search, event: Event, zone: int = 0) -> None:
     """The nearest known cells. Whole weights of sum 255 at most let sums stay in narrow lanes."""
     values, offsets, found = canvas.values, search.canvas_offsets, event.found
-    variables, heeded = len(search.distances), search.scopes.heeded
+    variables, is_neighbour = len(search.distances), search.scopes.is_neighbour
     count, wanted = _U(0), _U(found.shape[1] - 1)
     for rank in range(_U(1), _U(len(offsets))):
         found[0, count + _U(1)] = rank
-        count += _U(heeded[_U(zone), values[_U(cell + offsets[rank])]])
+        count += _U(is_neighbour[_U(zone), values[_U(cell + offsets[rank])]])
         if count == wanted:
             break
     for variable in range(variables):
@@ -116,14 +132,20 @@ def gather_event(canvas: Canvas, cell: int, search: Search, event: Event, zone: 
                 event.values[variable, size], found[1, size] = value, rank
                 total += search.nearness[rank]
                 size += 1
-        start, whole, share = variable * (len(search.image) // variables), 0, (255 - size) / total
+        start = variable * (len(search.image) // variables)
+        whole, share = 0, (255 - size) / total
         for at in range(size):
             weight = 1 + np.int64(search.nearness[found[1, at]] * share)
             event.offsets[variable, at] = start + search.image_offsets[found[1, at]]
             event.weights[variable, at] = weight
             whole += weight
         kind, whole = search.distances[variable], max(whole, 1)
-        span = whole if kind == CATEGORICAL else TOP * (whole if kind == MANHATTAN else whole**0.5)
+        if kind == CATEGORICAL:
+            span = float(whole)
+        elif kind == MANHATTAN:
+            span = float(TOP * whole)
+        else:
+            span = TOP * whole**0.5
         event.sizes[variable] = size
         event.scales[variable] = 1 / (span * search.thresholds[variable])
 
@@ -146,6 +168,7 @@ def _mismatches(search: Search, event: Event, variable: int, block: int, bound: 
 
 @inlined
 def _gaps(search: Search, event: Event, variable: int, block: int, at: int) -> object:
+    """Each candidate's absolute difference from one neighbour; `TOP` where the image has none."""
     cells = simd.load(search.image, block + event.offsets[variable, at], LANES)
     value = event.values[variable, at]
     return simd.if_equal(
@@ -155,7 +178,7 @@ def _gaps(search: Search, event: Event, variable: int, block: int, at: int) -> o
 
 @inlined
 def _distance(search: Search, event: Event, variable: int, block: int) -> object:
-    """In units of the variable's threshold."""
+    """Each candidate's distance on one variable, in units of its threshold."""
     kind, weights = search.distances[variable], event.weights
     if kind == CATEGORICAL:
         sums = simd.widen(_mismatches(search, event, variable, block, 255), np.float32)
@@ -232,6 +255,7 @@ def scan(search: Search, event: Event, first: int, scope: int = 0) -> int:
 
 @inlined
 def _lanes_of(search: Search, block: int, facies: int) -> np.uint64:
+    """A bit for each candidate of a facies. Unsigned bytes are at most 0 only if they are 0."""
     return simd.lanes_at_most(simd.load(search.image, block, LANES) - facies, 0)
 
 
@@ -281,7 +305,7 @@ def sample_cells(
         gather_event(canvas, cell, search, event, zone)
         # Far from known cells one match decides much, and ties are too few for soft data to act on.
         is_requested = len(odds.soft) > 0 and (
-            not event.sizes[0] or event.found[0, 1] > search.lonely
+            not event.sizes[0] or event.found[0, 1] > search.nearby
         )
         if is_requested:
             values[cell] = requested_facies(odds, place, counts, state)
@@ -304,7 +328,9 @@ def sample_cells(
             for at in range(kept):
                 event.best_lanes[at] &= _lanes_of(search, event.best_blocks[at], facies)
         source = sources[place] = _pick(event, kept, state)
-        for variable in range(variables if source >= 0 else 0):
+        if source < 0:
+            continue
+        for variable in range(variables):
             at = variable * len(canvas.open) + cell
             if values[at] == UNKNOWN:
                 values[at] = search.image[variable * (len(search.image) // variables) + source]

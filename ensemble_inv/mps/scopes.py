@@ -27,10 +27,12 @@ def build_scopes(
     scan_fraction: float | None,
 ) -> Scopes:
     """`image_shapes`, `block_counts` and the facies' `shares` have a row for each zone."""
+    # A scope is a zone, and an index along each axis of its image, or -1 for anywhere. The first
+    # scopes are the zones' whole images. A trend adds each other one that some cell asks for.
     zones, indices = np.arange(len(image_shapes)), np.full(image_shapes.shape, -1)
     of_cell = zone_map.ravel() if len(zones) > 1 else np.empty(0)
     if trend:
-        asked = np.full((4, *zone_map.shape), -1)
+        asked = np.full((4, *zone_map.shape), -1)  # z, y, x and the zone
         asked[3] = zone_map
         for axis, positions in trend.items():
             lengths = image_shapes[zone_map, axis]
@@ -45,16 +47,18 @@ def build_scopes(
     low = np.where(indices < 0, 0, indices - reach).clip(0)
     high = np.where(indices < 0, shapes, indices + reach).clip(max=shapes - 1)
     sizes = high - low + 1
+    # About the share of the zone's blocks that reach into each scope.
     met = np.minimum(np.add(sizes, [0, 0, LANES - 1]) / shapes, 1).prod(axis=1)
     fraction = scan_fraction or np.minimum(0.5, MOST_SCANNED_BY_DEFAULT / sizes.prod(axis=1))
-    heeded = np.ones((len(image_shapes), UNKNOWN + 1), bool)
-    heeded[:, : shares.shape[1]], heeded[:, UNKNOWN] = shares > 0, False
+    is_neighbour = np.ones((len(image_shapes), UNKNOWN + 1), bool)
+    is_neighbour[:, : shares.shape[1]], is_neighbour[:, UNKNOWN] = shares > 0, False
+    most_blocks = np.rint(fraction * met * np.take(block_counts, zones)).clip(1)
     return Scopes(
-        of_cell.astype(np.int32),
-        zones,
-        np.stack([low, high], axis=1),
-        np.rint(fraction * met * np.take(block_counts, zones)).clip(1).astype(np.int64),
-        np.cumsum([0, *block_counts]),
-        shares,
-        heeded,
+        of_cell=of_cell.astype(np.int32),
+        zones=zones,
+        boxes=np.stack([low, high], axis=1),
+        most_blocks=most_blocks.astype(np.int64),
+        first_blocks=np.cumsum([0, *block_counts]),
+        shares=shares,
+        is_neighbour=is_neighbour,
     )

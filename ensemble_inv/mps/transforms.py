@@ -8,7 +8,9 @@ import numpy as np
 ANGLE_CLASSES = 30
 """In a full turn, which makes them 12 degrees wide."""
 SCALE_RATIO = 1.2
+"""The usual `Widths.ratio`."""
 COARSENING = 1.05
+"""Classes are widened by this factor at a time, until there are few enough."""
 
 
 class Transform(NamedTuple):
@@ -51,6 +53,7 @@ def classify(parts: Sequence[np.ndarray], most: int) -> tuple[list[Classes], Wid
 
 
 def _class_numbers(part: np.ndarray, widths: Widths) -> np.ndarray:
+    """Each cell's class, counted from 0 over the classes that occur."""
     angles = np.rint(part[0] / widths.degrees) % round(360 / widths.degrees)
     scales = np.log(part[1:] / part[1:].min(axis=1, keepdims=True)) // np.log(widths.ratio)
     steps = np.array([angles, *scales], int)

@@ -49,9 +49,11 @@ def side_by_side(
         return volumes[0], [tuple(slice(0, size) for size in volumes[0].shape)]
     nz, ny, _ = np.max([one.shape for one in volumes], axis=0)
     starts = np.cumsum([0, *(one.shape[2] + 1 for one in volumes)])
-    joined, boxes = np.full((nz, ny, starts[-1] - 1), np.nan), []
+    joined = np.full((nz, ny, starts[-1] - 1), np.nan)
+    boxes: list[tuple[slice, ...]] = []
     for start, one in zip(starts.tolist(), volumes, strict=False):
-        boxes.append(tuple(map(slice, (0, 0, start), np.add((0, 0, start), one.shape).tolist())))
+        layers, rows, columns = one.shape
+        boxes.append((slice(0, layers), slice(0, rows), slice(start, start + columns)))
         joined[boxes[-1]] = one
     return joined, boxes
 
@@ -151,7 +153,8 @@ def offered(
             length = image.shape[axis]
             along = np.moveaxis(has_code, axis, 0).any(axis=(1, 2))
             near = ndimage.maximum_filter1d(along, 1 + 2 * int(borrowing(image.size) * length))
-            own &= np.r_[near, True][trend_indices(zones.shape, axis, positions, length)]
+            near = np.r_[near, True]  # for the index -1, which stands for anywhere
+            own &= near[trend_indices(zones.shape, axis, positions, length)]
         found |= own
     return found
 

@@ -39,7 +39,7 @@ def draw_channels(
             distance[cells] = np.minimum(distance[cells], own)
             is_seen |= bool((own < 1).any())
         count += is_seen
-        if count and covered * (1 + 0.5 / count) >= wanted:
+        if count and covered * (1 + 0.5 / count) >= wanted:  # half a channel more would pass it
             break
     distance[~free] = np.inf
     bank = np.partition(distance, wanted - 1, axis=None)[wanted - 1]

@@ -15,6 +15,7 @@ USUAL_CELLS = 1_000_000
 """A default size shrinks toward this, since a simulator's time and memory grow with its image."""
 MOST_CELLS = 30_000_000
 MOST_SHRINKING = 0.4
+"""Each side keeps at least this share of the length that would be ample for its bodies."""
 
 
 def fit_frame(sizes: Sizes, cell_size: Mapping[str, float], at_least: Mapping[str, int]) -> Frame:
@@ -69,8 +70,8 @@ def _ample_lengths(sizes: Sizes, frame: Frame) -> np.ndarray:
             count = 8 / math.sqrt(max(body.share, 0.05))
             lengths.append(count * _box(body.direction, along, across, thickness))
     if (layers := sizes.layers) is not None:
-        level = 4 * wavelength_of(frame, layers) if undulation_of(layers) else 0
-        lengths.append(np.array([6 * sum(layers.thickness), level, level]))
+        horizontal = 4 * wavelength_of(frame, layers) if undulation_of(layers) else 0
+        lengths.append(np.array([6 * sum(layers.thickness), horizontal, horizontal]))
     return np.asarray(np.max(lengths, axis=0))
 
 

@@ -17,9 +17,9 @@ class Frame(NamedTuple):
 
     @property
     def steps(self) -> np.ndarray:
-        """The cells' ``(z, y, x)`` sizes. An axis that the image lacks borrows a level one's."""
-        level = self.cell_size.get("x") or self.cell_size["y"]
-        return np.array([self.cell_size.get(axis, level) for axis in "zyx"], float)
+        """The cells' ``(z, y, x)`` sizes. An axis that the image lacks takes a horizontal one's."""
+        horizontal = self.cell_size.get("x") or self.cell_size["y"]
+        return np.array([self.cell_size.get(axis, horizontal) for axis in "zyx"], float)
 
     @property
     def lengths(self) -> np.ndarray:
@@ -27,7 +27,7 @@ class Frame(NamedTuple):
         return np.asarray(self.steps * self.shape)
 
     def step_along(self, direction: float) -> float:
-        """A cell's size in a level direction, in degrees anticlockwise from x."""
+        """A cell's size in a horizontal direction, in degrees anticlockwise from x."""
         _, dy, dx = self.steps
         cos, sin = heading(direction)
         return math.hypot(dx * cos, dy * sin)

@@ -41,6 +41,12 @@ def object_image(
         makes a map, "x" and "z" a section, and all three a volume.
     at_least
         Cells along each axis that a default size should reach, as far as its limit allows.
+
+    Returns
+    -------
+    ObjectImage
+        `values`, the facies codes as ``(z, y, x)``; and `notes`, a sentence on each way in which
+        the image falls short of `sizes`.
     """
     sizes = sizes if isinstance(sizes, Sizes) else Sizes.model_validate(sizes)
     steps = {axis: float(cell_size[axis]) for axis in "xyz" if axis in cell_size}
@@ -75,9 +81,11 @@ def object_image(
 
 
 def _lies_along_section(frame: Frame, channels: Channels) -> bool:
+    """Whether the image is a section, and the channels run within 30 degrees of it."""
     cos, sin = heading(channels.direction)
-    through = cos if "x" not in frame.cell_size else sin if "y" not in frame.cell_size else 1
-    return abs(through) < 0.5
+    if "x" not in frame.cell_size:
+        return abs(cos) < 0.5
+    return "y" not in frame.cell_size and abs(sin) < 0.5
 
 
 def _shortcomings(key: str, body: Channels | Lenses, share: float, count: int) -> list[str]:

@@ -33,7 +33,9 @@ def draw_layers(
         height = (height + period * rng.random()) % period
     # Each base moves by less than half of what its two layers have beyond one cell.
     thinner = np.minimum(thickness, np.roll(thickness, 1))
-    play = np.minimum(variation * thinner, (thinner - dz).clip(0) / 2) * (undulation > 0)
+    play = np.minimum(variation * thinner, (thinner - dz).clip(0) / 2)
+    if not undulation:
+        play = np.zeros_like(play)
     bases = [
         level + most * np.tanh(_relief(frame, wavelength, rng))
         for level, most in zip(thickness.cumsum() - thickness, play, strict=True)

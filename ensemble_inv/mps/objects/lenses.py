@@ -10,6 +10,7 @@ TRIES = 30
 SHAPES = 200
 """Later lenses repeat the shapes of these first ones."""
 DEGREES_OF_VARIATION = 40.0
+"""A lens's direction differs from the one given by up to this times the variation."""
 
 
 def draw_lenses(
@@ -24,7 +25,7 @@ def draw_lenses(
     def cells(offsets: np.ndarray, centre: np.ndarray) -> np.ndarray:
         return np.ravel_multi_index(tuple(offsets + centre), frame.shape, mode="wrap")
 
-    while covered * (1 + 0.5 / max(count, 1)) < wanted:
+    while covered * (1 + 0.5 / max(count, 1)) < wanted:  # until half a lens more would pass it
         if count < SHAPES:
             shapes.append(_shape(frame, lenses, variation, rng))
         body, with_rim = shapes[count % SHAPES]
