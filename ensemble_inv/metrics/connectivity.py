@@ -80,6 +80,7 @@ def total_connectivity(field: ArrayLike, code: int = 1) -> float:
 
 
 def _pairs(sizes: ArrayLike) -> np.floating:
+    """The number of ordered pairs of different cells, summed over bodies of these sizes."""
     counts = np.asarray(sizes, dtype=float)
     return np.sum(counts * (counts - 1))
 

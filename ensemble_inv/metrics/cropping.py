@@ -27,12 +27,14 @@ def crops(
 
     Returns
     -------
-    An array of ``(count, *shape)``.
+    numpy.ndarray
+        Of ``(count, *shape)``, with the image's values.
     """
     values, _ = values_and_active(image, None)
     if len(shape) not in (2, 3) or min(shape) < 1 or count < 1:
         raise InputError("Give a crop's shape as (y, x) or (z, y, x), and a count of at least 1.")
-    volume, box = values.reshape(-1, *values.shape[-2:]), (1, *shape)[-3:]
+    volume = values.reshape(-1, *values.shape[-2:])
+    box = (1, *shape) if len(shape) == 2 else tuple(shape)
     corners = whole_corners(volume, box)
     if not corners.any():
         raise InputError(

@@ -121,6 +121,7 @@ def _frequencies(field: ArrayLike, image: ArrayLike, size: tuple[int, int, int])
         whole = ~sliding_window_view(np.isnan(grid), size).any(axis=(3, 4, 5))
         windows = sliding_window_view(np.searchsorted(codes, grid).astype(np.uint8), size)
         blocks.append(windows[whole].reshape(-1, np.prod(size)))
-    kinds = np.unique(np.concatenate(blocks).view(f"V{np.prod(size)}"), return_inverse=True)[1]
+    as_bytes = np.concatenate(blocks).view(f"V{np.prod(size)}")  # each block as one value
+    kinds = np.unique(as_bytes, return_inverse=True)[1]
     parts = np.split(kinds.ravel(), [len(blocks[0])])
     return np.array([np.bincount(part, minlength=kinds.max() + 1) / len(part) for part in parts])

@@ -43,7 +43,8 @@ def bulk_conductivity(
 
     Returns
     -------
-    In the units of `conductivity`. NaN if no active cells join the two faces.
+    float
+        In the units of `conductivity`. NaN if no active cells join the two faces.
     """
     values, is_active = values_and_active(conductivity, active)
     if vertical is not None:
@@ -54,7 +55,7 @@ def bulk_conductivity(
 
 
 class Permeameter:
-    """For many fields on the same cells."""
+    """Measures `bulk_conductivity` for many fields on the same cells."""
 
     def __init__(self, active: np.ndarray, axis: str, cell_size: CellSize) -> None:
         from scipy import ndimage
@@ -107,9 +108,10 @@ def _flow(halves: list[np.ndarray], conducts: np.ndarray, axis: int) -> float:
     wet, axis = wet.transpose(order), order.index(axis)
     resistances = [1 / np.where(wet, halves[one].transpose(order), 1.0) for one in order]
     inlet, outlet = np.zeros((2, *wet.shape))
-    for face, end in ((inlet, 0), (outlet, -1)):
+    for face, end in ((inlet, 0), (outlet, -1)):  # the conductances to the two fixed heads
         np.moveaxis(face, axis, 0)[end] = wet.take(end, axis) / resistances[axis].take(end, axis)
-    diagonal, links = inlet + outlet + ~wet, {}
+    diagonal = inlet + outlet + ~wet  # a cell that carries nothing gets the equation head = 0
+    links = {}
     for one, resistance in enumerate(resistances):
         if wet.shape[one] > 1:
             before, after = sides(one)

@@ -47,7 +47,7 @@ def count_dead_ends(field: ArrayLike, code: int = 1, active: ArrayLike | None = 
     np.maximum.at(widths, node, _widths(body | ~is_active)[body])
     is_open[node[at_edge]] = True
     links = node[pairs[:, ~is_within]].astype(np.int64)
-    links = np.array(np.divmod(np.unique(links[0] * count + links[1]), count))
+    links = np.array(np.divmod(np.unique(links[0] * count + links[1]), count))  # each pair once
     return _count_tips(links, widths.tolist(), is_open.tolist())
 
 
@@ -80,7 +80,7 @@ def _pieces(pairs: np.ndarray, count: int) -> tuple[int, np.ndarray]:
 
 
 def _steps_from_edge(body: np.ndarray, pairs: np.ndarray, at_edge: np.ndarray) -> np.ndarray:
-    """For each cell of the body. In a body that reaches no edge, from its first cell."""
+    """Each cell's steps through the body from the edge; or if it reaches none, from its first."""
     from scipy import ndimage
     from scipy.sparse import csgraph
 
@@ -131,13 +131,15 @@ def _count_tips(links: np.ndarray, widths: list[float], is_open: list[bool]) -> 
         length, node, width = heapq.heappop(branches)
         if not linked[node]:  # a body on its own, worn away from both ends
             other_length, other_width = met[node]
-            tips += 2 * (length + other_length > 2 * max(width, other_width))
+            if length + other_length > 2 * max(width, other_width):
+                tips += 2
             continue
         onward = linked[node].pop()
         linked[onward].remove(node)
         length, width = length + FRONT_DEPTH, max(width, widths[onward])
         if is_open[onward] or len(linked[onward]) > 1:
-            tips += length > width
+            if length > width:
+                tips += 1
         elif linked[onward]:
             heapq.heappush(branches, (length, onward, width))
         else:
