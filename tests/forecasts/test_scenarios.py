@@ -7,6 +7,7 @@ import pytest
 
 from ensemble_inv import InputError
 from ensemble_inv.job.checking import check_job
+from tests.flow import decks
 from tests.forecasts import modpath
 from tests.forecasts.asking import FACIES, SIDES, ZONE, asked, first_member, job_of
 from tests.jobs import ROWS, TRUTH
@@ -189,3 +190,30 @@ def test_a_scenarios_well_that_adds_to_a_users_own_is_noted(tmp_path, mf6):
     job = job_of(FIELD, {"model": tmp_path, "solver": "modflow6"}, ASKED[1], scenario=scenarios)
     (note,) = (one for one in check_job(job).notes if "pumps on" in one)
     assert note.startswith("scenario.0 ('again'): well.0")
+
+
+def moved_in_a_deck(folder, *forecasts, **keys):
+    """A job whose scenario changes the deck's well, which lies in the lower of two layers."""
+    well = {"name": "wel-1", "rate": -30.0} | keys
+    flow, scenarios = {"model": decks.write(folder)}, [{"name": "moved", "well": [well]}]
+    return job_of(np.ones(decks.SHAPE, int), flow, *forecasts, scenario=scenarios)
+
+
+UPPER_HEAD = {"name": "head", "kind": "head", "x": 15, "y": 15, "z": 17}
+
+
+def test_a_z_alone_moves_a_users_well_to_that_layer(tmp_path, mf6):
+    found = asked(moved_in_a_deck(tmp_path, UPPER_HEAD, z=17))
+    placed = asked(moved_in_a_deck(tmp_path, UPPER_HEAD, x=15, y=15, z=17))
+    assert found["moved"]["head"] == placed["moved"]["head"] < found["base"]["head"]
+
+
+@pytest.mark.parametrize("keys", [{"screen": [2, 18]}, {"interpolate": True}])
+def test_a_users_well_cannot_be_spread_over_cells(tmp_path, mf6, keys):
+    with pytest.raises(InputError, match=r"well\.0: .* lies in one cell"):
+        check_job(moved_in_a_deck(tmp_path, UPPER_HEAD, **keys))
+
+
+def test_the_radius_of_a_well_in_a_users_model_is_noted(tmp_path, mf6):
+    notes = check_job(moved_in_a_deck(tmp_path, UPPER_HEAD, radius=0.1)).notes
+    assert any("well.0.radius is not used" in note for note in notes)

@@ -129,6 +129,15 @@ def _add_well(
     well: ScenarioWell, key: str, periods: Sequence[Period], names: "_Names", shut: Shut
 ) -> list[AddedWell]:
     """The WEL entries of a scenario's well. Those that it replaces are added to `shut`."""
+    if well.interpolate or (well.screen and names.loaded.grid.shape[0] > 1):
+        raise InputError(
+            f"{key}: a well in flow.model lies in one cell. Give z and no screen or interpolate; "
+            "for several layers, list the well once for each, with its part of the rate."
+        )
+    if well.radius is not None:
+        names.survey.notes.append(
+            f"{key}.radius is not used: a well in flow.model is a WEL entry, which has no bore."
+        )
     rates = by_period(well.rate, len(periods), f"{key}.rate")
     shares: dict[int, float] = {}  # its cells share the new rate as they did the old
     for package, numbers in names.parts(well.name, by_place=well.x is None):
@@ -140,6 +149,8 @@ def _add_well(
             for number in lines if numbers is None else numbers[period]:
                 shut_here[period].add(number)
                 cell, rate = names.cell_and_rate(lines[number])
+                if well.x is None and well.z is not None:
+                    cell = _moved_to(well.z, cell, key, names.loaded)
                 shares[cell] = shares.get(cell, 0.0) + max(abs(rate), 1e-30)
     if not shares and names.parts(well.name):
         names.survey.notes.append(
@@ -151,6 +162,24 @@ def _add_well(
     return [AddedWell(cell, rates * own / sum(shares.values())) for cell, own in shares.items()]
 
 
+def _moved_to(z: float, cell: int, key: str, loaded: Loaded) -> int:
+    """The cell that holds the elevation `z`, in the column of `cell`."""
+    grid = loaded.grid
+    if grid.shape[0] == 1:
+        return cell
+    layer_size = grid.size // grid.shape[0]
+    column = cell % layer_size
+    levels = grid.column_levels(np.array([column]))[:, 0]
+    layer = int((levels[:-1] <= z).sum()) - 1
+    moved = layer * layer_size + column
+    if not (levels[0] <= z <= levels[-1] and grid.active.ravel()[moved]):
+        raise InputError(
+            f"{key}.z: no active cell holds {z:g} at the well in {loaded.describe_cell(cell)}, "
+            f"where the layers reach from {levels[0]:g} to {levels[-1]:g}. Correct it."
+        )
+    return moved
+
+
 def _cell_of(well: ScenarioWell, key: str, names: "_Names") -> int:
     site = names.survey.sites.get(exact(well.name))
     if well.x is not None and well.y is not None:
@@ -158,11 +187,6 @@ def _cell_of(well: ScenarioWell, key: str, names: "_Names") -> int:
     if site is None:
         raise InputError(f"{key}.name: the model has no well '{well.name}'. Give its x and y.")
     grid, z = names.loaded.grid, site.z if well.z is None else well.z
-    if well.interpolate or (well.screen and grid.shape[0] > 1):
-        raise InputError(
-            f"{key}: a well in flow.model lies in one cell. Give z and no screen or interpolate; "
-            "for several layers, list the well once for each, with its part of the rate."
-        )
     return int(grid.locate(site.x, site.y, z, describe=lambda _: f"{key}: well {well.name}")[0])
 
 
