@@ -8,7 +8,7 @@ import pytest
 from ensemble_inv import InputError, Job
 from ensemble_inv.io.units import factor, spelt
 from ensemble_inv.job.checking import check_job
-from tests.jobs import IMAGE, job_file, small_job
+from tests.jobs import IMAGE, TRANSIENT, job_file, small_job
 from tests.tables import job_with, notes_of, problem_of, readings_of
 
 METRES_AND_DAYS = {"units": {"length": "m", "time": "d"}}
@@ -229,6 +229,26 @@ def test_a_boreholes_conductivity_takes_the_images_form(field, heading, given, e
     changes |= {"facies": [], "reference": None} | METRES_AND_DAYS
     geology = check_job(small_job("prior", changes)).geology
     assert geology.blank[geology.hard] == pytest.approx([expected])
+
+
+def logarithms_in_days(columns):
+    """A job whose image holds log10 K from 0.1 to 3, and whose days only a heading names."""
+    holes = pd.DataFrame({"x": [3.5], "y": 3.5} | columns)
+    readings = pd.DataFrame({"x": [3.5], "y": 3.5, "time (d)": 1.0, "head": 0.5})
+    changes = {"geology": {"training_image": IMAGE + np.linspace(0.1, 2, 80), "hard_data": holes}}
+    changes |= {"flow": TRANSIENT | {"field": "log10_conductivity"}, "facies": []}
+    return small_job("prior", changes | {"reference": None, "observations": [{"file": readings}]})
+
+
+@pytest.mark.parametrize("columns", [{"log10 K (m/s)": -4}, {"log10 K": -4, "unit": "m/s"}])
+def test_logarithms_are_converted_to_the_days_of_a_heading(columns):
+    geology = check_job(logarithms_in_days(columns)).geology
+    assert geology.blank[geology.hard] == pytest.approx([np.log10(8.64)])
+
+
+def test_logarithms_far_from_the_image_are_refused_if_no_units_are_stated():
+    with pytest.raises(InputError, match="far from the job's own conductivities"):
+        check_job(logarithms_in_days({"log10 K (m/s)": 1}))
 
 
 def test_a_saved_job_reads_the_same_values_and_makes_the_same_notes(tmp_path):
