@@ -352,6 +352,25 @@ def test_each_end_of_a_screen_has_its_own_datum(tmp_path):
     assert (readings.top[0], readings.bottom[0]) == (28, 8)
 
 
+@pytest.mark.parametrize("heading", ["z (m agl)", "depth (m agl)"])
+def test_a_height_above_the_ground_counts_from_the_ground(tmp_path, heading):
+    text = f"name,time,head,{heading}\nMW-1,1,2,-5\n"
+    assert readings_of(tmp_path, text, layers=3).z.tolist() == [25]
+
+
+@pytest.mark.parametrize("headings", ["top (m agl),bottom", "from (m agl),to (m agl)"])
+def test_a_screen_above_the_ground_counts_from_the_ground(tmp_path, headings):
+    readings = readings_of(tmp_path, f"name,time,head,{headings}\nMW-2,1,2,-12,-18\n", layers=3)
+    assert (readings.top[0], readings.bottom[0]) == (28, 22)
+
+
+def test_a_height_above_an_unknown_ground_stands_with_a_note(tmp_path):
+    text, changes = "x,y,time,head,z (m agl)\n25,35,1,2,-5\n", {"grid.origin": [0, 0, -30]}
+    problem = problem_of(tmp_path, text, layers=3, changes=changes)
+    assert problem.observations.z.tolist() == [-5]
+    assert "'z (m agl)' counts from 0" in notes_of(problem)
+
+
 def test_a_borehole_with_a_level_is_a_point_whatever_its_screen(tmp_path):
     text = "name,x,y,z,facies,top of screen,bottom of screen\nB,25,35,25,1,8,2\n"
     (tmp_path / "b.csv").write_text(text)

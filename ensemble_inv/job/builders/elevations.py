@@ -15,6 +15,9 @@ from ensemble_inv.io.columns import plain
 from ensemble_inv.io.quantities import described, lengths
 from ensemble_inv.job.builders.levels import depth_origins
 
+_FROM_SURFACE = (*DEPTHS, "above ground")
+"""The datums of depths. A height above the ground is a depth with the other sign."""
+
 
 def interval_roles(table: Table) -> tuple[str, str]:
     return ("from", "to") if table.has("from") else ("top", "bottom")
@@ -40,7 +43,7 @@ def interval_elevations(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The top and bottom of each row's interval, from depths or from elevations."""
     roles = interval_roles(table)
-    top, bottom = (lengths(table, table.column(role), required) for role in roles)
+    top, bottom = (_downward(table, table.column(role), required) for role in roles)
     is_given = ~np.isnan(top)
     is_half = np.isnan(top) != np.isnan(bottom)
     if is_half.any():
@@ -51,7 +54,7 @@ def interval_elevations(
         is_given &= ~is_half
         top, bottom = np.where(is_given, [top, bottom], np.nan)
     datums = [described(table, table.column(role), "length").datum for role in roles]
-    are_depths = [datum in DEPTHS or (datum is None and roles[0] == "from") for datum in datums]
+    are_depths = [one in _FROM_SURFACE or (one is None and roles[0] == "from") for one in datums]
     if not any([*datums, *are_depths]) and is_given.any() and (top < bottom)[is_given].all():
         are_depths = [True, True]
         table.notes.append(
@@ -73,6 +76,12 @@ def interval_elevations(
     return top, bottom
 
 
+def _downward(table: Table, column: int, required: bool = False) -> np.ndarray:
+    """Like `lengths`, with heights above the ground turned into depths."""
+    values = lengths(table, column, required)
+    return -values if described(table, column, "length").datum == "above ground" else values
+
+
 def require_lengths(table: Table, top: np.ndarray, bottom: np.ndarray) -> None:
     if (top <= bottom).any():
         where = table.where(int(np.argmax(top <= bottom)))
@@ -80,12 +89,14 @@ def require_lengths(table: Table, top: np.ndarray, bottom: np.ndarray) -> None:
 
 
 def point_columns(table: Table) -> tuple[int | None, int | None]:
-    """The columns of a point's elevation and of its depth. 'z (m bgl)' is a depth."""
+    """The columns of a point's elevation and of its depth. A z in 'm bgl' or 'm agl' is a depth."""
     z, depth = table.find("z"), table.find("depth")
-    if depth is None and z is not None and described(table, z, "length").datum in DEPTHS:
+    if depth is None and z is not None and described(table, z, "length").datum in _FROM_SURFACE:
         return None, z
-    if z is None and depth is not None and described(table, depth, "length").datum not in DEPTHS:
-        return (depth, None) if described(table, depth, "length").datum else (None, depth)
+    if z is None and depth is not None:
+        datum = described(table, depth, "length").datum
+        if datum is not None and datum not in _FROM_SURFACE:
+            return depth, None
     return z, depth
 
 
@@ -116,6 +127,14 @@ def _casings(table: Table, others: Sequence[Table], ground: np.ndarray) -> np.nd
     return np.where(np.isnan(found), ground, found)
 
 
+def ground_levels(table: Table) -> np.ndarray:
+    """Each row's own ground level, or else its z if that may be one; NaN if it has neither."""
+    column, surface = point_columns(table)[0], lengths(table, table.find("surface"))
+    if not _may_be_ground(table, column):
+        return surface
+    return np.where(np.isnan(surface), lengths(table, column), surface)
+
+
 def point_elevations(
     table: Table, known_ground: np.ndarray | float = np.nan, others: Sequence[Table] = ()
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -124,18 +143,27 @@ def point_elevations(
     `known_ground` is for rows that give no ground level.
     """
     column, depth_column = point_columns(table)
-    z, surface = lengths(table, column), lengths(table, table.find("surface"))
-    is_ground = np.isnan(surface) & _may_be_ground(table, column)
-    surface = np.where(is_ground, z, surface)
+    z, surface = lengths(table, column), ground_levels(table)
+    is_ground = np.isnan(lengths(table, table.find("surface"))) & _may_be_ground(table, column)
     surface = np.where(np.isnan(surface), known_ground, surface)
     if depth_column is None:
         if table.has("from"):
             z = np.where(is_ground, np.nan, z)
         return z, surface
-    origin = surface
-    if described(table, depth_column, "length").datum == "casing":
+    origin, depths = surface, _downward(table, depth_column)
+    datum = described(table, depth_column, "length").datum
+    if datum == "casing":
         origin = _casings(table, others, surface)
-    below = origin - lengths(table, depth_column)
+    elif (
+        datum == "above ground"
+        and (lacks := np.isnan(surface) & np.isnan(z) & ~np.isnan(depths)).any()
+    ):
+        origin = np.where(lacks, 0.0, surface)
+        table.notes.append(
+            f"{table.title}: '{table.cells.header[depth_column]}' counts from 0 where no ground "
+            "level is given. If the ground is not at 0, add a column 'ground level'."
+        )
+    below = origin - depths
     if column is not None:
         _note_ground(table, "depth")
         if (~is_ground & (np.abs(below - z) > 1e-6)).any():

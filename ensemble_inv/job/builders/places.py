@@ -15,6 +15,7 @@ from ensemble_inv.io import Table
 from ensemble_inv.io.columns import exact
 from ensemble_inv.io.quantities import lengths
 from ensemble_inv.job.builders.elevations import (
+    ground_levels,
     has_screens,
     interval_elevations,
     point_columns,
@@ -102,7 +103,7 @@ def survey_sites(
             )
         table = tables.read(wells)
         table.column("name")  # an error if it has none
-        listed = _own_sites(table)
+        listed = _own_sites(table, *point_elevations(table))
         if not table.has("facies"):  # the intervals of a log are not screens
             listed = _with_screens(survey, table, listed)
         for row, site in enumerate(listed):
@@ -119,16 +120,16 @@ def survey_sites(
     if boreholes is not None:
         table = tables.read(boreholes)
         if table.has("x"):
-            for site in _own_sites(table):
-                sites.setdefault(exact(site.name), site._replace(z=np.nan))
+            for site in _own_sites(table, np.full(len(table), np.nan), ground_levels(table)):
+                sites.setdefault(exact(site.name), site)
     placed = {key: site for key, site in sites.items() if key and not np.isnan(site.x + site.y)}
     site_tables = [tables.read(source) for source in (wells, boreholes) if source is not None]
     return replace(survey, sites=placed, site_tables=site_tables)
 
 
-def _own_sites(table: Table) -> list[Site]:
+def _own_sites(table: Table, z: np.ndarray, surface: np.ndarray) -> list[Site]:
     x, y = (lengths(table, table.column(axis)) for axis in "xy")
-    return list(map(Site, table.text(table.find("name")), x, y, *point_elevations(table)))
+    return list(map(Site, table.text(table.find("name")), x, y, z, surface))
 
 
 def _with_screens(survey: Survey, table: Table, sites: list[Site]) -> list[Site]:
