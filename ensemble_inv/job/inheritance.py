@@ -7,6 +7,9 @@ from ensemble_inv.job.tables.earlier_run import StoredUnknown
 from ensemble_inv.job.text.keys import as_tables
 from ensemble_inv.job.text.naming import find_keys
 
+_AQUIFER_KEYS = ("specific_storage", "specific_yield", "porosity")
+"""The numbers of [flow] that describe the aquifer, and not a stress on it."""
+
 
 def inherit(job: Job, earlier: list[StoredUnknown], notes: list[str]) -> tuple[Job, dict[str, int]]:
     """The job with the priors that it takes over; and by key, their columns in the earlier run.
@@ -53,7 +56,7 @@ def _belongs_to_aquifer(identity: list[str], given: Any) -> bool:
         return True
     # A multiplier is known as "rch" if it scales a stress, and as "npf k" if it scales an array.
     is_array = identity[1] == "multiplier" and " " in identity[2]
-    return given is not None and (is_array or identity[1] in ("specific_storage", "porosity"))
+    return given is not None and (is_array or identity[1] in _AQUIFER_KEYS)
 
 
 def _with_multiplier(job: Job, unknown: StoredUnknown, notes: list[str]) -> Job:

@@ -1,11 +1,14 @@
 """Priors, tests and hold-out in a job: what is refused, and what later uses take over."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from ensemble_inv import InputError
 from ensemble_inv.job.checking import check_job
+from ensemble_inv.job.inheritance import inherit
 from ensemble_inv.report import export
 from tests.cli.test_command import call
 from tests.jobs import STEADY, job_file, readings, small_job, solve
@@ -82,6 +85,14 @@ def test_tables_of_one_name_keep_their_own_numbers_and_a_new_one_is_drawn_afresh
     assert not np.isin(after[:, 0], before).any()
 
 
+@pytest.mark.parametrize("name", ["specific_storage", "specific_yield", "porosity"])
+def test_a_member_keeps_its_own_storage_and_porosity(name):
+    key, prior, notes = f"flow.{name}", {"uniform": [0.1, 0.3]}, []
+    earlier = SimpleNamespace(identity=["flow", name], prior=prior, label=name, occurrence=0)
+    assert inherit(small_job("forward", {key: 0.2}), [earlier], notes)[1] == {key: 0}
+    assert notes == [f"{key} is not used: each member keeps its own {name}."]
+
+
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     changes = {"flow.fixed_head.0.head": {"normal": [1, 0.1]}}
@@ -114,6 +125,15 @@ def test_a_forecast_keeps_each_members_own_numbers_and_takes_new_stresses(run, t
     np.testing.assert_array_equal(forecast.parameters[:, 0], run.dataset().parameters[:, 1])
     with pytest.raises(InputError, match="bring their own conductivity"):
         check_job(job.changed({"facies.0.conductivity": {"uniform": [1, 2]}}))
+
+
+def test_members_with_their_own_conductivity_may_get_a_prior_on_porosity(run):
+    changes = {"method": {"name": "forward", "run": run.url}}
+    changes["facies.0.porosity"] = {"uniform": [0.1, 0.3]}
+    problem = check_job(small_job("forward", changes))
+    at = [unknown.key for unknown in problem.unknowns].index("facies.0.porosity")
+    first, second = (problem.method.member(number)["parameters"][at] for number in (0, 1))
+    assert first != second
 
 
 def test_exports_hold_each_members_own_numbers(run, tmp_path):

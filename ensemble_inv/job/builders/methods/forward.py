@@ -71,7 +71,7 @@ def build_forward(table: ForwardTable, inputs: Inputs) -> Forward:
 
 def _require_no_new_conductivity(inputs: Inputs) -> None:
     for key in (unknown.key for unknown in inputs.unknowns if unknown.key not in inputs.inherited):
-        if key.startswith("facies.") and not key.endswith("vertical_conductivity"):
+        if key.startswith("facies.") and key.split(".")[2] in ("conductivity", "variogram"):
             raise InputError(
                 f"{key}: the members of method.run bring their own conductivity, cell by cell, so "
                 "this prior would have no effect. Give what their job gave."
