@@ -162,3 +162,9 @@ def test_a_path_out_of_the_folder_is_refused_with_its_line(tmp_path, name, text,
 def test_a_broken_model_is_refused_with_the_place(tmp_path, edit, files, message):
     with pytest.raises(InputError, match=message):
         Loaded(write(tmp_path, edit, files=files))
+
+
+def test_two_packages_cannot_share_a_file_as_in_modflow(tmp_path):
+    write(tmp_path, ("gwf.nam", "WEL6 gwf.wel", "WEL6 gwf.wel w1\nWEL6 ./gwf.wel w2"))
+    with pytest.raises(InputError, match=r"gwf\.nam: the packages w1 and w2 both read gwf\.wel"):
+        Loaded(tmp_path)

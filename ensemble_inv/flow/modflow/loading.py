@@ -9,7 +9,7 @@ from ensemble_inv.flow.modflow import text
 from ensemble_inv.flow.modflow.deck import Deck
 from ensemble_inv.flow.modflow.discretisation import regular_grid, vertex_grid
 from ensemble_inv.flow.modflow.griddata import GridData
-from ensemble_inv.flow.modflow.packages import Model, models_of
+from ensemble_inv.flow.modflow.packages import Model, Package, models_of
 from ensemble_inv.flow.modflow.running import flipped
 from ensemble_inv.flow.modflow.text import number_at
 from ensemble_inv.flow.settings import Period
@@ -27,6 +27,7 @@ class Loaded:
                 f"flow.model: {folder} has {len(flows)} flow models. It must have one."
             )
         self.flow_model = flows[0]
+        self._require_own_files()
         self.transport = [model for model in self.models if model.kind == "gwt"]
         for package in (one for model in self.models for one in model.packages):
             if package.kind == "disu":
@@ -80,6 +81,18 @@ class Loaded:
         z, y, x = np.unravel_index(cell, self.grid.shape)
         in_plan = f"row {ny - y}, column {x + 1}" if self.cell_words == 3 else f"cell {x + 1}"
         return f"layer {nz - z}, {in_plan}"
+
+    def _require_own_files(self) -> None:
+        """MODFLOW keeps a package's file open, and stops when a second package opens it."""
+        by_file: dict[str, Package] = {}
+        for package in self.flow_model.packages:
+            first = by_file.setdefault(package.file, package)
+            if first != package:
+                raise InputError(
+                    f"{self.deck.path(self.flow_model.file)}: the packages {first.name} and "
+                    f"{package.name} both read {self.deck.path(package.file).name}, which MODFLOW "
+                    "does not allow. Give each its own file."
+                )
 
     def _periods(self) -> list[Period]:
         """Without STO a model is steady; with it, transient until a period says otherwise."""
