@@ -1,6 +1,6 @@
 """From a river or a drain as its user writes it to its cells."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,15 +8,8 @@ from ensemble_inv.core.errors import InputError
 from ensemble_inv.core.priors import typical
 from ensemble_inv.flow.boundaries import DrainCells, RiverCells
 from ensemble_inv.flow.settings import Bed, River
+from ensemble_inv.flow.sides import SIDES, note_gaps_in_side
 from ensemble_inv.grid import Grid
-
-_SIDES: dict[str, Any] = {
-    "west": np.s_[:, 0],
-    "east": np.s_[:, -1],
-    "south": np.s_[0],
-    "north": np.s_[-1],
-    "top": np.s_[:],
-}
 
 
 class Course(NamedTuple):
@@ -95,10 +88,14 @@ def _columns(
         return _along(grid, Course(x, y, {"level": levels[0]} if levels else {}), key, notes)
     if bed.side is not None:
         is_on_side = np.zeros(grid.shape[1:], bool)
-        if bed.side != "bottom":
-            is_on_side[_SIDES[bed.side]] = True
+        if bed.side == "top":
+            is_on_side[:] = True
+        elif bed.side != "bottom":
+            is_on_side[SIDES[bed.side]] = True
         if not len(columns := np.flatnonzero(is_on_side & grid.active.any(axis=0))):
             raise InputError(f"{key}: it cannot lie on the {bed.side} side. Give a line or points.")
+        if bed.side != "top":
+            note_gaps_in_side(grid.active.any(axis=0), bed.side, key, notes)
         return columns, np.ones(len(columns)), {}
     points = getattr(bed, "points", None) or Course(np.array(bed.x), np.array(bed.y), {})
     columns = grid.locate_columns(points.x, points.y, lambda at: f"{key}: point {at + 1}")

@@ -29,18 +29,9 @@ from ensemble_inv.flow.settings import (
     Well,
 )
 from ensemble_inv.flow.setup import NO_TEST, Setup
+from ensemble_inv.flow.sides import SIDES, note_gaps_in_side
 from ensemble_inv.flow.transport.fields import Porosity
 from ensemble_inv.grid import Grid
-
-_SIDES: dict[str, Any] = {
-    "west": np.s_[:, :, 0],
-    "east": np.s_[:, :, -1],
-    "south": np.s_[:, 0],
-    "north": np.s_[:, -1],
-    "bottom": np.s_[0],
-    "top": np.s_[-1],
-}
-
 
 KeyedWells = list[tuple[str, Well]]
 """Wells, each with its key in the job."""
@@ -87,11 +78,11 @@ def _setup(
                 f"{periods_key}.period.{number}: some steps would have no length. Use fewer."
             )
     fixed = [
-        _fixed_head(grid, one, f"flow.fixed_head.{n}", count)
+        _fixed_head(grid, one, f"flow.fixed_head.{n}", count, notes)
         for n, one in enumerate(settings.fixed_head)
     ]
     general = [
-        _general_head(grid, one, f"flow.general_head.{n}", count)
+        _general_head(grid, one, f"flow.general_head.{n}", count, notes)
         for n, one in enumerate(settings.general_head)
     ]
     for kind, beds in (("river", settings.river), ("drain", settings.drain)):
@@ -245,21 +236,26 @@ def porosity_of(grid: Grid, given: Any) -> Porosity:
     return Porosity(_on_cells(grid, given, "porosity", 1e-9), {})
 
 
-def _fixed_head(grid: Grid, boundary: FixedHead, key: str, periods: int) -> FixedHeadCells:
+def _fixed_head(
+    grid: Grid, boundary: FixedHead, key: str, periods: int, notes: list[str]
+) -> FixedHeadCells:
     if boundary.side is None:
         z = np.nan if boundary.z is None else boundary.z
         cells = np.unique(grid.locate(boundary.x, boundary.y, z, describe=lambda _: key))  # type: ignore[arg-type]
     else:
         on_side = np.zeros(grid.shape, bool)
-        on_side[_SIDES[boundary.side]] = True
+        on_side[SIDES[boundary.side]] = True
         if not len(cells := np.flatnonzero(on_side & grid.active)):
             raise InputError(f"{key}: the {boundary.side} side has no active cell. Give x and y.")
+        note_gaps_in_side(grid.active, boundary.side, key, notes)
     name = boundary.name or boundary.side or key.removeprefix("flow.")
     return FixedHeadCells(key, name, cells, by_period(boundary.head, periods, f"{key}.head"))
 
 
-def _general_head(grid: Grid, boundary: GeneralHead, key: str, periods: int) -> GeneralHeadCells:
-    place = _fixed_head(grid, boundary, key, periods)
+def _general_head(
+    grid: Grid, boundary: GeneralHead, key: str, periods: int, notes: list[str]
+) -> GeneralHeadCells:
+    place = _fixed_head(grid, boundary, key, periods, notes)
     return GeneralHeadCells(
         key, place.name, place.cells, place.heads, typical(boundary.conductance)
     )

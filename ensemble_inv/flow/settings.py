@@ -41,7 +41,8 @@ class FixedHead(Settings):
     name: str | None = None
     """What readings of flow and travel time call this boundary. By default, its side."""
     side: Side | None = None
-    """The side of the grid whose outermost active cells make this boundary."""
+    """The side of the grid that makes this boundary: the active cells of its first or last column,
+    row or layer. Where such a cell is inactive, none farther in takes its place."""
     x: Numbers | None = None
     """In place of `side`, the easting of a point in the boundary's cell, or a list for several
     cells. Unit: length."""
@@ -81,7 +82,8 @@ class Bed(Settings):
     line: Annotated[list[Vertex], Field(min_length=2)] | None = None
     """Its course, as [[x, y], ...], or as [[x, y, level], ...] with the level linear in between."""
     side: Side | None = None
-    """In place of a line, the outer columns of a side. With "top", every column."""
+    """In place of a line, the side of the grid that it runs along, wherever the grid's own edge has
+    an active cell. With "top", it covers the whole map."""
     x: Numbers | None = None
     """In place of a line, a point's easting, or a list for several. Unit: length."""
     y: Numbers | None = None

@@ -263,3 +263,23 @@ def test_rasters_in_code_keep_their_north_and_their_gaps():
     raster = xr.DataArray([[[1, 1], [0, 0]]], {"band": [1], "y": [9, 8], "x": [0, 1]})
     assert GridSource(file=raster).read().tolist() == [[[0, 0], [1, 1]]]
     assert np.isnan(GridSource(file=np.ma.masked_equal([[1, 255]], 255)).read()[0, 0, 1])
+
+
+@pytest.mark.parametrize(
+    ("kind", "keys"),
+    [
+        ("fixed_head", {"head": 1.0}),
+        ("general_head", {"head": 1.0, "conductance": 1.0}),
+        ("drain", {"elevation": 0.5, "conductance": 1.0}),
+    ],
+)
+def test_a_side_that_the_active_cells_reach_only_in_part_is_noted(kind, keys):
+    active = np.ones((1, 24, 30), bool)
+    active[:, 0] = False
+    flow = {"fixed_head": [{"side": "east", "head": 0.0}]}
+    flow[kind] = [{"side": "west"} | keys, *flow.get(kind, [])]
+    job = small_job("forward", {"flow": flow, "grid.active": active})
+    assert not check_job(job).notes
+    active[:, :21, 0] = False
+    (note,) = check_job(job.changed({"grid.active": active})).notes
+    assert note.startswith(f"flow.{kind}.0.side: in 20 of the 23 rows ")
