@@ -87,13 +87,13 @@ class Bed(Settings):
     x: Numbers | None = None
     """In place of a line, a point's easting, or a list for several. Unit: length."""
     y: Numbers | None = None
-    """The northing of each of those points. Unit: length."""
+    """The northing of each point that `x` gives. Unit: length."""
     conductance: Positive | None = None
     """The flow into each point or column for a head difference of 1: a number or a prior. On a
     line it is that of a unit length. Unit: length²/time, or on a line length/time."""
     rise: ByPeriod | None = None
-    """Added to the levels of a line or table: a number or a prior, or one for each period.
-    Unit: length."""
+    """A height that is added to every stage or elevation that `line` or `points` gives: a number or
+    a prior, or a list with one for each period. Unit: length."""
 
     @model_validator(mode="after")
     def _one_place(self) -> Self:
@@ -122,8 +122,8 @@ class River(Bed):
     """The elevation of the bottom of its bed, unless the table has it: a number or a prior.
     Unit: length."""
     depth: Positive | None = None
-    """In place of `bottom`, how far it lies below the levels of the line or table: a number or a
-    prior. Unit: length."""
+    """In place of `bottom`, how far the bottom of the river's bed lies below the stages that `line`
+    or `points` gives, before any `rise`: a number or a prior. Unit: length."""
 
 
 class Drain(Bed):

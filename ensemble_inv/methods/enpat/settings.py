@@ -13,10 +13,10 @@ class PatternSettings(Settings):
     neighbours: int = Field(10, ge=1, le=200)
     """The largest number of known values around a cell that make its pattern."""
     radius: float = Field(25, ge=1)
-    """How far from a cell those values are looked for. Unit: cells."""
+    """How far from a cell the known values of its pattern are looked for. Unit: cells."""
     threshold: float = Field(0.0, ge=0, le=1)
-    """The distance between patterns within which candidates are equally good. If none is within it,
-    the nearest is taken."""
+    """How much another member's pattern may differ from a cell's own and still match, from 0 for
+    equal to 1. All that match are equally good; if none does, the most alike is taken."""
 
 
 class EnpatSettings(Settings):

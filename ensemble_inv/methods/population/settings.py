@@ -10,13 +10,13 @@ class PopulationSettings(Settings):
     """The number of independent populations for each training image. Their agreement tests the
     result. By default from 10 to 24: as many as hold about 100 members in all."""
     members_per_island: int | None = Field(None, ge=4, le=100_000)
-    """The size of each population. The result has the members of all the islands. By default one
-    for every five readings or two for each unknown number, whichever is more, from 4 to 10; and
-    10 without a training image."""
+    """The number of members in each island, or independent population. The result has those of all
+    islands. By default a fifth of the number of fitted readings, or twice that of unknown numbers
+    if that is more, kept from 4 to 10. Without a training image the default is 10."""
     moves: int | None = Field(None, ge=1, le=100_000)
-    """The most moves that a member tries at one temperature. By default it is 10, plus half the
-    readings, plus twice the unknown numbers, and at most 36. With a training image and ten cells or
-    more along each of three axes, it is three times that."""
+    """The most changes that a member tries at each temperature, or step from the prior toward the
+    posterior. By default 10 + (fitted readings) / 2 + 2 * (unknown numbers), up to 36. The default
+    is tripled with a training image on a grid of ten cells or more along each of three axes."""
     screen: bool = True
     """Try moves on a cheap approximation first, where the flow model has one. The posterior is the
     same either way."""
