@@ -95,7 +95,7 @@ def _columns(
         if not len(columns := np.flatnonzero(is_on_side & grid.active.any(axis=0))):
             raise InputError(f"{key}: it cannot lie on the {bed.side} side. Give a line or points.")
         if bed.side != "top":
-            note_gaps_in_side(grid.active.any(axis=0), bed.side, key, notes)
+            note_gaps_in_side(np.asarray(grid.active.any(axis=0)), bed.side, key, notes)
         return columns, np.ones(len(columns)), {}
     points = getattr(bed, "points", None) or Course(np.array(bed.x), np.array(bed.y), {})
     columns = grid.locate_columns(points.x, points.y, lambda at: f"{key}: point {at + 1}")
