@@ -1,6 +1,7 @@
 """Write members as NetCDF, GSLIB, VTK, CSV and MODFLOW's arrays, a few at a time."""
 
 import json
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -61,6 +62,12 @@ def write_gslib(dataset: xr.Dataset, setup: xr.Dataset, path: Path) -> None:
     name, edges = _shown_name(dataset, setup), [setup[f"{axis}_edges"].values for axis in "xyz"]
     if any(not np.allclose(np.diff(own), own[1] - own[0]) for own in edges):
         raise InputError("GSLIB holds only evenly spaced grids. Export netcdf or vtk.")
+    if rotation := setup.attrs["rotation"]:
+        logging.getLogger("ensemble_inv").warning(
+            f"Note: GSLIB holds no rotation, so the file follows the grid's own axes. To place it "
+            f"on a map, turn it {rotation:g} degrees anticlockwise about x = {edges[0][0]:.12g}, "
+            f"y = {edges[1][0]:.12g}. Or export geotiff, netcdf or vtk, which keep the rotation."
+        )
     layout = [
         *(len(own) - 1 for own in edges),
         *(own[1] - own[0] for own in edges),

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ensemble_inv import InputError, read_grid
-from ensemble_inv.report import export
+from ensemble_inv.report import export, formats
 from tests.jobs import readings, small_job
 from tests.pools import run_here
 
@@ -36,6 +36,15 @@ def test_gslib(run, tmp_path):
     np.testing.assert_array_equal(
         np.loadtxt(path, skiprows=4)[2:, 0], run.dataset().facies[2].values.ravel()[2:]
     )
+
+
+def test_gslib_says_that_it_drops_a_rotation(run, tmp_path, caplog):
+    plain = export(run, "gslib", tmp_path / "plain.gslib")
+    assert not caplog.text
+    setup = run.dataset("setup").assign_attrs(rotation=30.0)
+    formats.write_gslib(run.dataset(), setup, tmp_path / "turned.gslib")
+    assert "30 degrees anticlockwise about x = 0, y = 0" in caplog.text
+    assert (tmp_path / "turned.gslib").read_text() == plain.read_text()
 
 
 def test_vtk(run, tmp_path):
