@@ -20,6 +20,7 @@ from ensemble_inv.report.view import RunView
 MOST_CELLS = 3_000_000
 """In all maps together. Each takes a byte before it is compressed."""
 MOST_MAPS = 42
+"""In all groups together."""
 BLANK = 255
 """The byte of an inactive or dry cell. Those below it are colours."""
 _MOST = {"member": 40, "time": 16, "layer": 40, "across": 300, "up": 300}
@@ -34,12 +35,12 @@ def explore(view: RunView) -> dict[str, Any] | None:
     setup, (members, label) = view.setup, view.members
     answers = answers_of(view)
     zones = [one.in_zones(times) for one in answers for times in one.travel_times()]
-    groups = {
+    offered = {
         "Forecasts": [own for one in answers for own in one.maps()],
         "The ensemble": of_ensemble(view),
         "Member by member": of_members(setup, members) + (zones if label == "members" else []),
     }
-    groups = {name: own[: MOST_MAPS // len(groups)] for name, own in groups.items()}
+    groups = _sharing_room(offered)
     maps = [one for own in groups.values() for one in own]
     if not maps:
         return None
@@ -56,6 +57,7 @@ def explore(view: RunView) -> dict[str, Any] | None:
     cells = {through: kept["layer"], up: kept["up"], across: kept["across"]}
     numbers = members["member"].values if "member" in members.coords else whole["member"]
     lacks_times = any(len(one.times()) > most["time"] for one in maps)
+    omissions = [_thinning(whole, kept, label, lacks_times), _maps_left_out(offered, groups)]
     return {
         "across": {"name": across, "edges": _edges(setup, across, kept["across"])},
         "up": {"name": up, "edges": _edges(setup, up, kept["up"])},
@@ -65,7 +67,7 @@ def explore(view: RunView) -> dict[str, Any] | None:
         "layers": [_layer_label(setup, layer) for layer in kept["layer"]],
         "firstLayer": int(np.argmin(np.abs(kept["layer"] - busiest_layer(setup)))),
         "members": [f"Member {number}" for number in numbers[kept["member"]]],
-        "thinning": _thinning(whole, kept, label, lacks_times),
+        "thinning": " ".join(filter(None, omissions)),
         "maps": [
             {"group": name} | _packed(one, setup, kept["member"], most["time"], cells)
             for name, own in groups.items()
@@ -74,6 +76,30 @@ def explore(view: RunView) -> dict[str, Any] | None:
         "markers": describe_markers(setup),
         "wells": describe_wells(view, kept["member"]),
     }
+
+
+def _sharing_room(groups: dict[str, list[Quantity]]) -> dict[str, list[Quantity]]:
+    """The first maps of each group, `MOST_MAPS` in all. The largest group gives way first."""
+    counts = {name: len(own) for name, own in groups.items()}
+    while sum(counts.values()) > MOST_MAPS:
+        largest = max(counts, key=lambda name: counts[name])
+        counts[largest] -= 1
+    return {name: own[: counts[name]] for name, own in groups.items()}
+
+
+def _maps_left_out(offered: dict[str, list[Quantity]], kept: dict[str, list[Quantity]]) -> str:
+    parts = []
+    for name, own in offered.items():
+        if rest := own[len(kept[name]) :]:
+            parts.append(
+                f"{len(rest)} of the {len(own)} maps under '{name}', from '{rest[0].title}' on"
+            )
+    if not parts:
+        return ""
+    return (
+        f"The list of maps leaves out {'; and '.join(parts)}. "
+        "'ensemble-inv export --format geotiff' writes them, with --members for a member's own."
+    )
 
 
 def _affordable(maps: Sequence[Quantity], sizes: dict[str, int]) -> dict[str, int]:

@@ -137,3 +137,18 @@ def test_a_large_run_is_thinned_and_says_so(run, monkeypatch):
     )
     assert (found["across"]["edges"][0], found["across"]["edges"][-1]) == (0, 30)
     assert len(json.dumps([one["cells"] for one in found["maps"]])) < 4000
+
+
+def test_groups_share_the_room_for_maps_and_what_is_left_out_is_said(run, monkeypatch):
+    view = RunView.of(run)
+    first = explorer.of_ensemble(view)[0]
+    many = [first._replace(title=f"Map {number}") for number in range(45)]
+
+    monkeypatch.setattr(explorer, "of_ensemble", lambda view: many[:20])
+    found = explorer.explore(view)
+    assert (len(found["maps"]), found["thinning"]) == (22, "")
+
+    monkeypatch.setattr(explorer, "of_ensemble", lambda view: many)
+    found = explorer.explore(view)
+    assert [one["title"] for one in found["maps"][-3:]] == ["Map 39", "Facies", "Head"]
+    assert "5 of the 45 maps under 'The ensemble', from 'Map 40' on" in found["thinning"]
