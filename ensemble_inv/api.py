@@ -9,6 +9,7 @@ from typing import Any
 import xarray as xr
 from distributed import Client
 
+from ensemble_inv.core.errors import InputError
 from ensemble_inv.engine import sweep
 from ensemble_inv.engine.cluster import Cluster
 from ensemble_inv.engine.creating import create_run
@@ -205,10 +206,16 @@ def open_run(out: Location, group: str = "") -> xr.Dataset:
     Raises
     ------
     InputError
-        If `out` holds no run, or the run has no such group yet.
+        If `out` holds no run, or the run has no such group yet. A sweep has no groups: its runs do.
     """
     folder = RunFolder.open(out)
     if folder.is_sweep:
+        if group:
+            first = folder.manifest["sweep"][0]["folder"]
+            raise InputError(
+                f"{folder.url} is a sweep, and has no group '{group}'. Open one of its runs, such "
+                f"as {folder.url}/{first}, or leave the group out for the sweep's table."
+            )
         return sweep.results(folder).set_index("run").to_xarray()
     dataset = folder.dataset(group)
     if dataset.nbytes <= IN_MEMORY_BYTES:
