@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import cloudpickle
+import numpy as np
 import pandas as pd
 
 from ensemble_inv.core.errors import ForwardError, InputError, RunError
@@ -58,16 +59,16 @@ class Trial:
         source = choose_source(self.problem, given)
         if count is None:
             count = int(min(USUAL_TRUTHS, max(1, source.separate)))
-        if not isinstance(count, int) or not 1 <= count <= MOST_TRUTHS:
+        if not isinstance(count, int | np.integer) or not 1 <= count <= MOST_TRUTHS:
             raise InputError(f"--truths {count}: give a whole number from 1 to {MOST_TRUTHS}.")
         if count > source.most:
             raise InputError(
                 f"--truths {count}: the given fields hold only {source.most:.0f}. Ask for fewer, "
                 "or give more with --truth-image."
             )
-        self.count, self.truths = count, Truths(self.problem, source)
+        self.count, self.truths = int(count), Truths(self.problem, source)
         self.folder = TrialFolder(out, job, given)
-        self.notes = [source.description, *self.truths.caveats(count)]
+        self.notes = [source.description, *self.truths.caveats(self.count)]
 
     def missing(self) -> list[int]:
         return [one for one in range(self.count) if self.folder.scores_of(one) is None]

@@ -180,6 +180,13 @@ def test_an_interrupted_trial_carries_on_to_the_same_scores(tmp_path, scripted, 
         ensemble_inv.trial(job.changed({"seed": 9}), tmp_path / "parts")
 
 
+def test_the_number_of_truths_may_be_a_numpy_integer(tmp_path):
+    trial = running.Trial(small_job("bmw"), tmp_path, np.int64(5), [])
+    assert json.dumps(trial.count) == "5"
+    with pytest.raises(ensemble_inv.InputError, match="whole number"):
+        running.Trial(small_job("bmw"), tmp_path, np.float64(2.5), [])
+
+
 @pytest.mark.parametrize("method", ["enpat", "hybrid"])
 def test_other_methods_are_scored(method, tmp_path, scripted):
     scores = ensemble_inv.trial(small_job(method), tmp_path, truths=1, truth_images=LARGE)
