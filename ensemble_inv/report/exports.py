@@ -60,6 +60,8 @@ def export(
         raise InputError(f"There is no format '{format}'. {suggest(format, FORMATS)}")
     if crs is not None and format not in _FOR_GIS:
         raise InputError(f"crs: the format '{format}' holds no coordinate system. Leave it out.")
+    if members is not None and len(members) == 0:
+        raise InputError("members is empty. Give at least one number, or leave it out for all.")
     view, target = RunView.of(run), Path(out)
     if view.folder.is_sweep:
         raise InputError(f"{view.folder.url} is a sweep. Export one of its runs, under runs/.")
@@ -93,7 +95,7 @@ def _chosen(
             f"The group '{group}' holds no aquifers. Leave the group out, or export 'netcdf'."
         )
     along = members_dimension(dataset)
-    if (along is None and members) or (along and not dataset.sizes[along]):
+    if (along is None and members is not None) or (along and not dataset.sizes[along]):
         raise InputError(f"The group '{group}' has no members. For an empty stack, export 'best'.")
     if members is None:
         return dataset

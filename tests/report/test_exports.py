@@ -89,3 +89,9 @@ def test_nothing_is_overwritten_or_left_half_written(run, tmp_path):
         with pytest.raises(InputError, match=message):
             export(run, format, tmp_path / name, members=members)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+@pytest.mark.parametrize("format", ["gslib", "netcdf", "vtk", "csv", "modflow"])
+def test_an_empty_choice_of_members_is_refused(run, tmp_path, format):
+    with pytest.raises(InputError, match="members is empty"):
+        export(run, format, tmp_path / "a", members=[])
