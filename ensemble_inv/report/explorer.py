@@ -188,7 +188,7 @@ def _shades(quantity: Quantity, values: np.ndarray) -> tuple[np.ndarray, dict[st
         known = known[known > 0]
     if not len(known):
         known = np.ones(1)
-    low, high = np.quantile(known, [_OUTLYING, 1 - _OUTLYING])
+    low, high = map(float, np.quantile(known, [_OUTLYING, 1 - _OUTLYING]))
     if low == high:
         low, high = known.min(), known.max()
     low, high = colours.get("vmin", low), colours.get("vmax", high)
