@@ -1,5 +1,6 @@
 """The kernels of multiple-grid simulation: which nodes of a level to draw, and drawing them."""
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -27,6 +28,13 @@ class Level(NamedTuple):
     enclosed: np.ndarray
     """From a node to the next finer level's nodes around it."""
     patterns: PatternCheck
+
+
+class Spread(NamedTuple):
+    """Nodes of a level that lie near data, and the next finer level, which can see those data."""
+
+    nodes: np.ndarray
+    drawn_by: Level
 
 
 class Draw(NamedTuple):
@@ -105,12 +113,18 @@ def _draw_in_order(draw: Draw, level: Level, nodes: np.ndarray) -> None:
         tally[np.uint64(facies)] += 1
 
 
-def nodes_near_data(
-    canvas: Canvas, box: np.ndarray, level: Level, finer: Level
-) -> Iterator[np.ndarray]:
-    """The nodes to which data are spread: those that enclose one, then, once drawn, the next."""
-    yield open_nodes(canvas, box, level.step, level.enclosed)
-    yield _second_ring(canvas, box, level.step, finer.step)
+def nodes_near_data(canvas: Canvas, box: np.ndarray, levels: list[Level]) -> Iterator[Spread]:
+    """The nodes to which data are spread, from fine to coarse. Each lot follows from the last,
+    so it must be drawn before the next is asked for.
+
+    Only the coarsest level, which settles where the bodies run, gets a second ring, and never from
+    the finest. On finer levels such rings grow into patches that were drawn blind to one another,
+    and among many boreholes no channel can join them.
+    """
+    for finer, level in itertools.pairwise(levels):
+        yield Spread(open_nodes(canvas, box, level.step, level.enclosed), finer)
+    if len(levels) > 2:
+        yield Spread(_second_ring(canvas, box, levels[-1].step, levels[-2].step), levels[-2])
 
 
 @kernel

@@ -1,6 +1,5 @@
 """Multiple-grid simulation (Straubhaar and Malinverni, 2013)."""
 
-import itertools
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -241,10 +240,9 @@ class Multigrid(ImageSimulator):
                 box,
             )
         if self._settings.conditioning == "spread":
-            for finer, level in itertools.pairwise(levels):
-                for nodes in nodes_near_data(canvas, box, level, finer):
-                    if len(nodes):
-                        draw_nodes(unsteered, finer, nodes, 0, box)
+            for nodes, finer in nodes_near_data(canvas, box, levels):
+                if len(nodes):
+                    draw_nodes(unsteered, finer, nodes, 0, box)
         is_open &= grid == UNKNOWN  # repair leaves these, which may stand for soft data
         data = grid.copy() if self._settings.conditioning == "relocate" else None
         for number, level in reversed(list(enumerate(levels))):

@@ -63,6 +63,18 @@ def test_thin_channels_cross_the_grid():
     assert ours[2] >= 0.75 * theirs[2]
 
 
+def test_many_boreholes_leave_the_channels_whole():
+    simulator, rng = Multigrid(IMAGE), np.random.default_rng(0)
+    truths, members = metrics.crops(channel_image((1, 300, 300), seed=9), SHAPE, 40), []
+    for truth in truths:
+        unknown = rng.random(SHAPE) > 0.005  # about 50 boreholes
+        members.append(simulator.fill(np.where(unknown, -1, truth), unknown, rng))
+    ours, theirs = measured(members), measured(truths)
+    # About 0.88 and 2.3. With a second ring of nodes on every level, they are 0.59 and 4.6.
+    assert ours[2] >= 0.75 * theirs[2]
+    assert ours[3] <= 3
+
+
 def test_a_checkerboard_in_3d_stays_one():
     board = (np.indices((40, 40, 40)) // 5).sum(axis=0) % 2
     field = Multigrid(board).simulate((20, 20, 20))
