@@ -1,6 +1,10 @@
 """Rough time and memory for a job, from its sizes alone. The rates are one core's."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from ensemble_inv.core.protocols import HeadModel
 from ensemble_inv.flow.campaign import models_of
@@ -50,14 +54,19 @@ def _geology_costs(problem: Problem) -> tuple[float, float]:
     geology, job = problem.geology, problem.job
     if geology is None:
         return 0.0, 0.0
-    image = max((one.size for one in geology.images), default=0)
+    followed = max((one.images for one in geology.zones), key=_cells, default=[])
+    image = _cells(followed)
     name = getattr(job.geology and job.geology.simulator, "name", "")
     if geology.codes is None:
         return 4e-5, 40 * image
     if name == "direct_sampling" or job.method.name == "hybrid":
         return 4e-6 * 5 ** (problem.grid.shape[0] > 1), 40 * image
-    catalogued = min(image, most_catalogued(problem.grid.shape))
+    catalogued = min(image, most_catalogued(problem.grid.shape, len(followed)))
     return 7e-7 * max(1, catalogued / 6e4) ** 0.8, 500 * catalogued + 10 * image
+
+
+def _cells(images: Sequence[ArrayLike]) -> int:
+    return sum(np.size(image) for image in images)
 
 
 def _flow_costs(problem: Problem, cells: int) -> tuple[float, float]:
