@@ -76,10 +76,17 @@ def test_many_boreholes_leave_the_channels_whole():
 
 
 def test_a_checkerboard_in_3d_stays_one():
+    """Not a perfect one: a template sees a few cells, so the period can slip along a fault.
+
+    Single fields have 0.01 to 0.13 of foreign blocks, and 0.04 on average. Blobs have 0.45.
+    """
     board = (np.indices((40, 40, 40)) // 5).sum(axis=0) % 2
-    field = Multigrid(board).simulate((20, 20, 20))
-    assert metrics.foreign_pattern_share(field, board, (2, 2, 2)) < 0.1  # blobs have 0.45
-    assert metrics.edge_length(field) == pytest.approx(3 * 19 * 400 / 5, rel=0.25)
+    simulator = Multigrid(board)
+    fields = [simulator.simulate((20, 20, 20), seed) for seed in range(10)]
+    foreign = [metrics.foreign_pattern_share(field, board, (2, 2, 2)) for field in fields]
+    assert np.mean(foreign) < 0.07
+    edges = np.mean([metrics.edge_length(field) for field in fields])
+    assert edges == pytest.approx(3 * 19 * 400 / 5, rel=0.15)
 
 
 @pytest.mark.parametrize("kind", [Multigrid, DirectSampling])
