@@ -65,8 +65,8 @@ def average_absolute_error(members: ArrayLike, reference: ArrayLike) -> float:
     float
         In the fields' unit.
     """
-    fields, truth = np.asarray(members), np.asarray(reference, dtype=float)
-    _require_alike(fields[0], truth)
+    fields = np.asarray(members)
+    truth = _shaped_like(fields[0], np.asarray(reference, dtype=float))
     return float(np.mean([np.nanmean(np.abs(field - truth)) for field in fields]))
 
 
@@ -87,14 +87,15 @@ def average_ensemble_spread(members: ArrayLike) -> float:
 
 
 def _masks(field: ArrayLike, reference: ArrayLike, code: int) -> tuple[np.ndarray, np.ndarray]:
-    ours, theirs = np.asarray(field), np.asarray(reference)
-    _require_alike(ours, theirs)
-    return ours == code, theirs == code
+    ours = np.asarray(field)
+    return ours == code, _shaped_like(ours, np.asarray(reference)) == code
 
 
-def _require_alike(field: np.ndarray, reference: np.ndarray) -> None:
+def _shaped_like(field: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """The reference in the field's shape. They may differ only in axes of one cell."""
     if field.squeeze().shape != reference.squeeze().shape:
         raise InputError(f"A field has shape {field.shape}, and the reference {reference.shape}.")
+    return reference.reshape(field.shape)
 
 
 def _share(part: np.ndarray, whole: np.ndarray) -> float:

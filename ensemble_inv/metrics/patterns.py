@@ -21,6 +21,8 @@ def proportions(field: ArrayLike) -> dict[int, float]:
     """
     values = np.asarray(field)
     codes, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    if (codes % 1).any():
+        raise InputError("This field has fractions, and so no facies. Give whole numbers as codes.")
     return dict(zip(codes.astype(int).tolist(), (counts / counts.sum()).tolist(), strict=True))
 
 

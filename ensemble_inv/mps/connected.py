@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ensemble_inv.core.errors import InputError
 from ensemble_inv.core.protocols import Simulator
 from ensemble_inv.mps.guidance import Secondary
-from ensemble_inv.mps.lattice import as_volume
+from ensemble_inv.mps.lattice import as_volume, volume_shape
 from ensemble_inv.mps.zones import Zones, checked_map
 
 FREE_DRAWS = 3
@@ -21,7 +21,7 @@ PLACINGS = 400
 """Of the image, for one link. In the second half it is mirrored beyond its edges."""
 FRESH_STARTS = 3
 WHOLE_FIELD = 0.9
-"""With this share of the cells unknown, what they held is taken for a placeholder."""
+"""With this share of the active cells unknown, what they held is taken for a placeholder."""
 
 
 class _Group(NamedTuple):
@@ -79,7 +79,7 @@ class Connected:
             if self.holds(drawn):
                 return drawn
         can_stay = np.isin(field[unknown], self._codes).all() and self.holds(field)
-        if can_stay and unknown.mean() < WHOLE_FIELD:
+        if can_stay and unknown.sum() < WHOLE_FIELD * np.isin(field, self._codes).sum():
             return field.copy()
         try:
             routed, rest = self.route(field, unknown, rng, drawn)
@@ -105,7 +105,7 @@ class Connected:
 
         Routes that follow the bodies of `guide` are preferred.
         """
-        shape = (1, *field.shape)[-3:]
+        shape = volume_shape(field.shape)
         for attempt in range(FRESH_STARTS + 1):
             routed, rest = field.reshape(shape).copy(), unknown.reshape(shape).copy()
             try:
@@ -138,6 +138,7 @@ class Connected:
         rng: np.random.Generator,
         guide: np.ndarray | None,
     ) -> None:
+        """Paste routes into `field`, linking the nearest point that is left each time."""
         code, points = group
         possible = np.where(unknown, ~self._barred.get(code, np.False_), field == code)
         places = {name: np.unravel_index(cells[0], field.shape) for name, cells in points.items()}
@@ -185,7 +186,10 @@ class Connected:
         anchors, starts = [np.argwhere(own) for own in theirs], starts[possible.ravel()[starts]]
         zones = np.broadcast_to(self._zones, known.shape)
         with_code = possible & np.array([len(own) > 0 for own in anchors])[zones]
-        for placing in range(PLACINGS if with_code.any() else 0):
+        if not with_code.any():
+            return None
+        for placing in range(PLACINGS):
+            is_mirrored = placing >= PLACINGS / 2
             start = entry = rng.choice(starts)
             passable, waiting = known.copy(), with_code.copy()
             # Each zone's image is laid so that a body goes on from where the route enters it.
@@ -194,7 +198,7 @@ class Connected:
                 if waiting[cell]:
                     zone = zones[cell]
                     shift = anchors[zone][rng.integers(len(anchors[zone]))] - cell
-                    laid = _laid_over(theirs[zone], shift, known.shape, 2 * placing >= PLACINGS)
+                    laid = _laid_over(theirs[zone], shift, known.shape, is_mirrored)
                     passable |= laid & waiting & (zones == zone)
                     waiting &= zones != zone
                 entry = _next_entry(passable, start, waiting, rng)
@@ -202,8 +206,11 @@ class Connected:
                 routes.append(_middle_way(passable, starts, body))
             if len(routes) == (1 if guide is None else ROUTES_COMPARED):
                 break
-        strays = [0 if guide is None else (guide.ravel()[route] != code).sum() for route in routes]
-        return routes[int(np.argmin(strays))] if routes else None
+        if not routes:
+            return None
+        if guide is None:
+            return routes[0]
+        return min(routes, key=lambda route: int((guide.ravel()[route] != code).sum()))
 
 
 def _bodies(mask: np.ndarray) -> np.ndarray:
@@ -235,11 +242,13 @@ def _next_entry(
 def _laid_over(
     image: np.ndarray, shift: np.ndarray, shape: tuple[int, ...], mirrored: bool
 ) -> np.ndarray:
+    """The image from `shift` on, in the grid's shape. Beyond its edges it is mirrored, or false."""
     for axis, (start, count, size) in enumerate(zip(shift, shape, image.shape, strict=True)):
         along = start + np.arange(count)
         folded = np.minimum(along % (2 * size), 2 * size - 1 - along % (2 * size))
         image = image.take(folded, axis)
-        np.moveaxis(image, axis, 0)[(along != folded) & (not mirrored)] = False
+        if not mirrored:
+            np.moveaxis(image, axis, 0)[along != folded] = False
     return image
 
 

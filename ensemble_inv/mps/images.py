@@ -1,5 +1,6 @@
 """Make a training image of channels and lenses; turn and stretch any image."""
 
+import logging
 from collections.abc import Sequence
 
 import numpy as np
@@ -33,7 +34,8 @@ def channel_image(
     shape
         ``(y, x)`` or ``(z, y, x)``.
     channel_share, lens_share
-        Their shares of the whole image, which are met to within one body.
+        Their shares of the whole image, which are met to within one body. Lenses touch no other
+        body; if they run out of room, a warning gives the share that they reached.
     width, thickness
         Of a channel, in cells.
     wavelength, amplitude
@@ -80,6 +82,13 @@ def channel_image(
         if wanted <= 0:
             break
         wanted -= _add_lens(image, np.asarray(lens_size) * rng.uniform(0.4, 0.6), lens_code, rng)
+    if wanted > 0:
+        logging.getLogger("ensemble_inv").warning(
+            "channel_image: lenses do not touch other bodies, so they fill only %.2f of the image, "
+            "and not lens_share = %g.",
+            lens_share - wanted / image.size,
+            lens_share,
+        )
     return image.reshape(shape)
 
 

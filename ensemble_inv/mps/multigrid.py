@@ -128,7 +128,7 @@ class Multigrid(ImageSimulator):
 
     def feather(self, window: np.ndarray) -> np.ndarray:
         """The cells to redraw for a boolean window, so that it leaves no seam."""
-        return lattice.feathered(window, self._level_steps((1, *window.shape)[-3:]))
+        return lattice.feathered(window, self._level_steps(lattice.volume_shape(window.shape)))
 
     def _level_steps(self, shape: tuple[int, ...]) -> np.ndarray:
         if shape not in self._steps:
@@ -153,36 +153,41 @@ class Multigrid(ImageSimulator):
                 self._plans_among_data[known.shape] = self._make_plan(known.shape, NODES_AMONG_DATA)
         return self._plans_among_data[known.shape]
 
+    def _template_sizes(self, levels: int, from_finest: Sequence[int]) -> np.ndarray:
+        """The number of nodes in each level's template, finest first."""
+        if self._settings.neighbours:
+            return np.flip(np.broadcast_to(self._settings.neighbours, levels))
+        # A list's last number stands for all further levels.
+        counted_up = np.take(from_finest, range(levels), mode="clip")
+        counted_down = np.take(NODES_FROM_COARSEST, range(levels), mode="clip")
+        return np.maximum(counted_up, np.flip(counted_down))
+
     def _make_plan(
         self, shape: tuple[int, ...], from_finest: Sequence[int] = NODES_FROM_FINEST
     ) -> _Plan:
         assert self._codes is not None
         steps, image = self._level_steps(shape), as_indices(self._image, self._codes)
         room = np.minimum(shape, self._smallest_image) - 1
-        usual = np.maximum(
-            np.take(from_finest, range(len(steps)), mode="clip")[::-1],
-            np.take(NODES_FROM_COARSEST, range(len(steps)), mode="clip"),
-        )
-        sizes = np.broadcast_to(self._settings.neighbours or usual, len(steps))[::-1]
+        sizes = self._template_sizes(len(steps), from_finest)
         templates = [
             lattice.nearest_offsets(room // step, size, self._stretch(step)) * step
             for step, size in zip(steps, sizes, strict=True)
         ]
         margin = np.abs(np.concatenate([*templates, steps * (room > 0)])).max(axis=0)
-        places = [] if self._zones is None else [zone_guide(image.shape, self._boxes, self._zones)]
+        on_every_level = []  # the guides of zones and trends
+        if self._zones is not None:
+            on_every_level.append(zone_guide(image.shape, self._boxes, self._zones))
         zones = np.zeros(shape, np.uint8) if self._zones is None else self._zones
         for axis, positions in self._trend.items():
-            places.append(trend_guide(image.shape, self._boxes, zones, axis, positions))
-        guides = [*places, *map(_quantile_bins, self._secondary)]
+            on_every_level.append(trend_guide(image.shape, self._boxes, zones, axis, positions))
+        guides = [*on_every_level, *map(_quantile_bins, self._secondary)]
         frame = Frame(shape, margin, [guide.on_grid for guide in guides])
-        for_one = most_catalogued(image.shape)
-        in_all = np.clip(WANTED_FOR_A_ZONE * len(self._boxes), for_one, MOST_FOR_ALL_ZONES)
-        most = int(in_all) // len(self._boxes)
+        most = most_catalogued(image.shape, len(self._boxes)) // len(self._boxes)
         trend_axis = max(self._trend, default=None)  # tiles leave most gaps along the last axes
         cells = [sample_cells(image[box] != UNKNOWN, most, trend_axis) for box in self._boxes]
         levels = []
         for level, (step, template) in enumerate(zip(steps, templates, strict=True)):
-            own = guides if level >= len(steps) - GUIDED_LEVELS else places
+            own = guides if level >= len(steps) - GUIDED_LEVELS else on_every_level
             finer = steps[max(0, level - 1)]
             around = lattice.nearest_offsets((step > finer).astype(int)) * finer
             offsets = [
@@ -246,23 +251,25 @@ class Multigrid(ImageSimulator):
         is_open &= grid == UNKNOWN  # repair leaves these, which may stand for soft data
         data = grid.copy() if self._settings.conditioning == "relocate" else None
         for number, level in reversed(list(enumerate(levels))):
-            lent = (
-                _relocate(data, grid, unknown, level.step) if data is not None and number else None
-            )
+            is_finest, lent = number == 0, None
+            if data is not None and not is_finest:
+                lent = _relocate(data, grid, unknown, level.step)
             nodes, draw = open_nodes(canvas, box, level.step, NO_OFFSETS), steered
             if self._is_typical:
                 # The pull is on the layout, and toward the whole field's shares, not each part's.
                 is_layout = number >= len(levels) - GUIDED_LEVELS
                 gentle = odds._replace(inertia=SERVO_INERTIA + len(nodes))
                 draw = steered._replace(odds=gentle) if is_layout else unsteered
-            draw_nodes(draw, level, nodes, 0 if number else REPAIRS, box)
+            draw_nodes(draw, level, nodes, REPAIRS if is_finest else 0, box)
             if lent is not None:
                 grid[lent] = UNKNOWN
         return self._tidied(grid, unknown)
 
 
-def most_catalogued(shape: tuple[int, ...]) -> int:
-    return MOST_CATALOGUED if shape[0] == 1 else MOST_CATALOGUED_IN_3D
+def most_catalogued(shape: tuple[int, ...], zones: int = 1) -> int:
+    """The number of cells whose patterns are kept, over the images of all zones."""
+    for_one = MOST_CATALOGUED if shape[0] == 1 else MOST_CATALOGUED_IN_3D
+    return int(np.clip(WANTED_FOR_A_ZONE * zones, for_one, MOST_FOR_ALL_ZONES))
 
 
 def _relocate(
@@ -286,6 +293,7 @@ def _quantile_bins(secondary: Secondary) -> Guide:
     ordered = np.sort(image[~np.isnan(image)])
 
     def binned(values: np.ndarray) -> np.ndarray:
+        # Twice the mid-rank, so that equal values fall in the middle of their range.
         rank = sum(np.searchsorted(ordered, values, side) for side in ("left", "right"))
         bins = np.minimum(rank * BINS // (2 * len(ordered)), BINS - 1)
         return np.where(np.isnan(values), UNKNOWN, bins).astype(np.uint8)

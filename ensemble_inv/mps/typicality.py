@@ -21,8 +21,11 @@ from ensemble_inv.mps.morphology import FIRST_RING, morphology, rings_for
 FREE_ENDS, FREE_SHARES = 1.5, 1.0
 """How many of the crops' standard deviations cost nothing."""
 ENDS_WEIGHT = 4.0
+"""The weight of all ends together in the penalty. That of the shares and edges together is 1."""
 GAIN_PER_PRECISION, LEAST_GAIN, MOST_GAIN = 0.15, 2.0, 60.0
+"""The pull toward a share has the gain ``0.15 * (share / its spread) ** 2``, within these."""
 LEAST_SHARE = 0.002
+"""No facies is aimed at less, since the pull divides by its aim."""
 FIELDS_REMEMBERED = 8
 
 
@@ -66,19 +69,23 @@ class Typicality:
         self._spread = np.sqrt(np.tensordot(weights, [own.var(axis=0) for own in sites], 1))
         # Where no crop has an end, the unit is about as many cells as one end makes.
         first, second, radius = self._rings.T
-        one_end = radius**2 * np.minimum(radius, np.take(shape, 3 - first - second)) / 2
+        third = 3 - first - second  # the axis across a ring's plane
+        one_end = radius**2 * np.minimum(radius, np.take(shape, third)) / 2
         self._unit = np.hypot(self._spread, np.r_[[1] * FIRST_RING, one_end] / np.prod(shape))
 
         is_end = np.arange(self._mean.shape[1]) >= FIRST_RING
         free = np.where(is_end, FREE_ENDS, FREE_SHARES) * self._spread
         varying = int((self._spread[:, :FIRST_RING] > 0).sum())
         weight = np.where(is_end, ENDS_WEIGHT / max(1, len(self._rings)), 1 / max(1, varying))
+        if not typical:
+            is_rare_end = is_end & (self._mean <= self._spread)
+            weight = np.where(is_rare_end, weight, 0.0)
         self._rule = _Rule(
             self._mean,
             free if typical else np.full_like(free, np.inf),
             free,
             self._unit,
-            weight * (typical | (is_end & (self._mean <= self._spread))),
+            np.broadcast_to(weight, self._mean.shape).copy(),
         )
 
     def _measure(self, indices: np.ndarray) -> np.ndarray:
@@ -122,6 +129,10 @@ def _penalty(
     unit: np.ndarray,
     weight: np.ndarray,
 ) -> float:
+    """The sum of ``weight * gap`` over the ends, and of ``weight * gap ** 2`` over the rest.
+
+    A gap is how far a measure lies outside the range that costs nothing, in its `unit`.
+    """
     total = 0.0
     for facies in range(measures.shape[0]):
         for at in range(measures.shape[1]):

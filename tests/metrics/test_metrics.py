@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis.extra.numpy import arrays
 from hypothesis.strategies import integers
 
-from ensemble_inv import metrics
+from ensemble_inv import InputError, metrics
 
 fields = arrays(np.int8, (2, 4, 5), elements=integers(0, 1)).filter(lambda field: field.sum() > 1)
 
@@ -55,3 +55,14 @@ def test_agreement_on_a_worked_example():
     assert metrics.average_absolute_error([field, reference], reference) == 0.25
     assert metrics.average_ensemble_spread([field, reference]) == 0.125
     assert metrics.proportions([[7, 7, 2, np.nan]]) == pytest.approx({2: 1 / 3, 7: 2 / 3})
+
+
+def test_a_section_agrees_with_itself_whichever_axis_of_one_cell_it_keeps():
+    section = np.eye(3, dtype=int)
+    assert metrics.jaccard_index(section[:, None, :], section) == 1
+    assert metrics.average_absolute_error([section[:, :, None]], section) == 0
+
+
+def test_fractions_are_not_taken_for_facies():
+    with pytest.raises(InputError, match="has fractions"):
+        metrics.proportions([0.2, 0.7, 1.0])

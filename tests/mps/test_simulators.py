@@ -194,3 +194,15 @@ def test_other_images_keep_their_proportions_and_grain(shared, name):
         assert (np.diff(fields, axis=axis) != 0).mean() == pytest.approx(
             (np.diff(image, axis=axis) != 0).mean(), abs=0.02
         )
+
+
+def test_lenses_that_run_out_of_room_are_said_to(monkeypatch, caplog):
+    monkeypatch.setattr("ensemble_inv.mps.images.MOST_OBJECTS", 2000)
+    image = channel_image((40, 40), lens_share=0.5)
+    assert f"fill only {(image == 2).mean():.2f} of the image" in caplog.text
+
+
+def test_a_further_secondary_map_must_cover_the_grid():
+    guided = DirectSampling(IMAGE).guided_by([Secondary(IMAGE, np.zeros((1, 30)))])
+    with pytest.raises(InputError, match=r"secondary\.0\.map has 30 x 1 x 1 cells"):
+        guided.simulate((20, 30))
