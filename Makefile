@@ -1,11 +1,12 @@
 # Needs only Python 3.11 or later. Each target installs what it lacks into .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal --durations 10
 DEMO ?= runs/demo
 # The tests start dozens of Pythons, and each would compile all that it imports anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all test-bounds test-long lint lint-windows docs figures bench peers pins reference
+.PHONY: demo test test-quick test-bounds test-system test-long lint lint-windows docs figures bench peers pins reference
 
 demo: .venv/installed
 	test -e $(DEMO)/job.toml || $(BIN)/ensemble-inv example site $(DEMO)
@@ -13,10 +14,10 @@ demo: .venv/installed
 
 # Side by side, so that the cores have work while a process waits for a kernel to be compiled.
 test: .venv/installed-dev
-	$(MAKE) --no-print-directory --jobs 2 test-all test-bounds
+	$(MAKE) --no-print-directory --jobs 2 test-quick test-bounds
 
-test-all: .venv/installed-dev
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal --durations 10
+test-quick: .venv/installed-dev
+	$(PYTEST) -m "not system and not long"
 
 # This catches a kernel that strays outside an array, which numba does not check otherwise.
 test-bounds: .venv/installed-dev
@@ -24,10 +25,14 @@ test-bounds: .venv/installed-dev
 		$$(grep -rl --include='test_*.py' mark.kernel tests) 2>&1); status=$$?; \
 	printf '\nWith bounds checks:\n%s\n' "$$output"; exit $$status
 
-# Also the acceptance cases at full size, the image's install, SLURM with stand-ins, and the
+# Real clusters that are killed, the command, reports in a browser, the docs' examples, and the cases.
+test-system: .venv/installed-dev
+	$(PYTEST) -m system
+
+# The acceptance cases at full size, the image's install, SLURM with stand-ins, and the
 # oldest versions of the dependencies that pyproject.toml allows.
-test-long:
-	ENSEMBLE_INV_LONG_TESTS=1 $(MAKE) test
+test-long: .venv/installed-dev
+	ENSEMBLE_INV_LONG_TESTS=1 $(PYTEST) -m long
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

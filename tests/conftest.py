@@ -16,8 +16,12 @@ def unavailable(reason):
 
 
 LONG = bool(os.environ.get("ENSEMBLE_INV_LONG_TESTS"))
-long_test = pytest.mark.skipif(not LONG, reason="ENSEMBLE_INV_LONG_TESTS is not set")
+_unless_long = pytest.mark.skipif(not LONG, reason="ENSEMBLE_INV_LONG_TESTS is not set")
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs signals or a POSIX shell")
+
+
+def long_test(test):
+    return pytest.mark.long(_unless_long(test))
 
 
 def _can_link():

@@ -7,13 +7,15 @@ from ensemble_inv import Job, metrics, read_grid, read_points
 from tests.conftest import LONG, long_test
 from tests.jobs import solve
 
+pytestmark = [pytest.mark.system, pytest.mark.long]
+
 
 def shortened(changes):
-    """Changes to a case for the quick tests. The long ones run it as it is."""
+    """Changes to a case for `make test-system`. `make test-long` runs it as it is."""
     return {} if LONG else changes
 
 
-#: A chain does not depend on the others, so the quick tests run the first alone.
+#: A chain does not depend on the others, so the shortened cases run the first alone.
 CHAINS = shortened({"method.chains": 1})
 
 

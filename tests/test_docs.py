@@ -20,6 +20,7 @@ RUNNABLE = [page for page in PAGES if re.search("```(python|console)\n", page.re
 
 
 @pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.stem)
+@pytest.mark.system
 def test_the_examples_run(page, tmp_path, monkeypatch, request):
     if page.stem == "modflow":
         request.getfixturevalue("mf6")
@@ -38,6 +39,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch, request):
                 assert ended.exit_code == 0, f"{line}\n{ended.output}{ended.exception!r}"
 
 
+@pytest.mark.system
 def test_the_notebook_runs(tmp_path, monkeypatch):
     monkeypatch.setattr(api, "_write_report", lambda folder: None)  # a third of the time
     monkeypatch.chdir(tmp_path)

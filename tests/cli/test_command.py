@@ -61,6 +61,7 @@ def test_bad_input_exits_2_and_leaves_nothing(tmp_path, change):
 
 
 @posix_only
+@pytest.mark.system
 def test_ctrl_c_and_kill_9_then_resume_give_the_undisturbed_bits(tmp_path):
     job, out = small_job("bmw", {"method.iterations": 1800}), tmp_path / "run"
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
@@ -96,6 +97,7 @@ def test_ctrl_c_and_kill_9_then_resume_give_the_undisturbed_bits(tmp_path):
     assert fingerprints(out) == fingerprints(tmp_path / "undisturbed")
 
 
+@pytest.mark.system
 def test_a_submitted_job_is_followed_reported_and_cancelled_from_elsewhere(tmp_path):
     path, out = (
         job_file(small_job("bmw", {"method.iterations": 10**6}), tmp_path / "site"),

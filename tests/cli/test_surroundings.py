@@ -55,6 +55,7 @@ def with_no_reader(*arguments, **environment):
     return process.returncode, errors
 
 
+@pytest.mark.system
 def test_a_crashing_model_with_no_reader_and_a_long_tmpdir_costs_only_its_members(
     job_with_a_model, tmp_path
 ):

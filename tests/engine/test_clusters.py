@@ -14,6 +14,8 @@ from tests import faults
 from tests.jobs import job_file, small_job
 from tests.pools import fingerprints, run_here
 
+pytestmark = pytest.mark.system
+
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):

@@ -170,6 +170,7 @@ def test_a_finished_run_is_neither_changed_nor_overwritten(undisturbed):
     ],
 )
 @pytest.mark.parametrize("harm", ["delete", "flip"])
+@pytest.mark.system
 def test_damage_is_found_and_computed_again(undisturbed, tmp_path, method, pattern, harm):
     out = shutil.copytree(undisturbed(method), tmp_path / "run")
     content = bytearray((out / pattern).read_bytes())

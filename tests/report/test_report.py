@@ -7,6 +7,8 @@ from ensemble_inv.mps import channel_image
 from tests.jobs import METHODS, readings, small_job
 from tests.pools import run_here
 
+pytestmark = pytest.mark.system
+
 NAMES = ["<script>document.title='run'</script>", "=1+1", r"$\frac{$", "<img src=x>", "井"]
 SHARED = ["Maps", "Members", "Set-up"]
 SECTIONS = {

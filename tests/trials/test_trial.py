@@ -225,6 +225,7 @@ def test_failures_are_counted_and_not_dropped(tmp_path, scripted):
     assert "Nothing could be scored" in scores.attrs["verdict"][-1]
 
 
+@pytest.mark.system
 def test_the_command_states_its_cost_and_counts_empty_stacks(tmp_path):
     path = job_file(small_job("bmw", {"method.stack_threshold": 1e-12}), tmp_path)
     arguments = ("trial", path, "--out", tmp_path / "out", "--truths", 1, "--workers", 1)
