@@ -16,12 +16,17 @@ def unavailable(reason):
 
 
 LONG = bool(os.environ.get("ENSEMBLE_INV_LONG_TESTS"))
-_unless_long = pytest.mark.skipif(not LONG, reason="ENSEMBLE_INV_LONG_TESTS is not set")
+LONG_MARKS = [
+    pytest.mark.long,
+    pytest.mark.skipif(not LONG, reason="ENSEMBLE_INV_LONG_TESTS is not set"),
+]
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs signals or a POSIX shell")
 
 
 def long_test(test):
-    return pytest.mark.long(_unless_long(test))
+    for mark in LONG_MARKS:
+        test = mark(test)
+    return test
 
 
 def _can_link():

@@ -13,7 +13,7 @@ from ensemble_inv.report.tables import tables_of
 from ensemble_inv.report.view import RunView
 from ensemble_inv.store import RunFolder
 from ensemble_inv.store.writer import Writer
-from tests.conftest import long_test
+from tests.conftest import LONG_MARKS
 from tests.jobs import small_job
 from tests.pools import carry_on, run_here
 
@@ -27,7 +27,7 @@ def fragile(properties):
     return [properties.field.mean()] * 5
 
 
-@pytest.mark.parametrize("method", ["population", pytest.param("bmw", marks=long_test)])
+@pytest.mark.parametrize("method", ["population", pytest.param("bmw", marks=LONG_MARKS)])
 def test_failures_are_counted_by_cause_and_give_no_member(tmp_path, method):
     changes = {"flow": {"function": fragile}, "engine.max_failure_share": 0.9}
     changes |= {"observations.0.sigma": 5.0, "method.prior_members": 12}
