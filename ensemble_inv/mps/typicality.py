@@ -21,9 +21,9 @@ from ensemble_inv.mps.morphology import FIRST_RING, morphology, rings_for
 FREE_ENDS, FREE_SHARES = 1.5, 1.0
 """How many of the crops' standard deviations cost nothing."""
 ENDS_WEIGHT = 4.0
-"""The weight of all ends together in the penalty. That of the shares and edges together is 1."""
+"""The weight of one facies' ends, over all rings. That of all shares and edges together is 1."""
 GAIN_PER_PRECISION, LEAST_GAIN, MOST_GAIN = 0.15, 2.0, 60.0
-"""The pull toward a share has the gain ``0.15 * (share / its spread) ** 2``, within these."""
+"""The pull's gain is 0.15 times the facies' least ``(share / its spread) ** 2``, within these."""
 LEAST_SHARE = 0.002
 """No facies is aimed at less, since the pull divides by its aim."""
 FIELDS_REMEMBERED = 8

@@ -371,6 +371,13 @@ def test_a_height_above_an_unknown_ground_stands_with_a_note(tmp_path):
     assert "'z (m agl)' counts from 0" in notes_of(problem)
 
 
+def test_a_screen_above_an_unknown_ground_stands_too(tmp_path):
+    text = "x,y,time,head,top (m agl),bottom (m agl)\n25,35,1,2,-15,-20\n"
+    problem = problem_of(tmp_path, text, layers=3, changes={"grid.origin": [0, 0, -40]})
+    assert (problem.observations.top[0], problem.observations.bottom[0]) == (-15, -20)
+    assert "'top (m agl)' counts from 0" in notes_of(problem)
+
+
 def test_a_borehole_with_a_level_is_a_point_whatever_its_screen(tmp_path):
     text = "name,x,y,z,facies,top of screen,bottom of screen\nB,25,35,25,1,8,2\n"
     (tmp_path / "b.csv").write_text(text)

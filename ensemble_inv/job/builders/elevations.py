@@ -64,6 +64,9 @@ def interval_elevations(
     if is_given.any() and any(are_depths):
         _note_ground(table, roles[0])
         origins = [_casings(table, others, ground) if one == "casing" else ground for one in datums]
+        for end, role in enumerate(roles):
+            if datums[end] == "above ground":
+                origins[end] = _ground_or_zero(table, table.column(role), ground, is_given)
         if np.isnan(origins)[:, is_given].any():
             table.notes.append(
                 f"{table.title}: depths with no ground level count from the grid's top."
@@ -80,6 +83,17 @@ def _downward(table: Table, column: int, required: bool = False) -> np.ndarray:
     """Like `lengths`, with heights above the ground turned into depths."""
     values = lengths(table, column, required)
     return -values if described(table, column, "length").datum == "above ground" else values
+
+
+def _ground_or_zero(table: Table, column: int, ground: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """What heights above the ground count from: in those `rows` that have no ground level, 0."""
+    lacks = rows & np.isnan(ground)
+    if lacks.any():
+        table.notes.append(
+            f"{table.title}: '{table.cells.header[column]}' counts from 0 where no ground level "
+            "is given. If the ground is not at 0, add a column 'ground level'."
+        )
+    return np.where(lacks, 0.0, ground)
 
 
 def require_lengths(table: Table, top: np.ndarray, bottom: np.ndarray) -> None:
@@ -154,15 +168,8 @@ def point_elevations(
     datum = described(table, depth_column, "length").datum
     if datum == "casing":
         origin = _casings(table, others, surface)
-    elif (
-        datum == "above ground"
-        and (lacks := np.isnan(surface) & np.isnan(z) & ~np.isnan(depths)).any()
-    ):
-        origin = np.where(lacks, 0.0, surface)
-        table.notes.append(
-            f"{table.title}: '{table.cells.header[depth_column]}' counts from 0 where no ground "
-            "level is given. If the ground is not at 0, add a column 'ground level'."
-        )
+    elif datum == "above ground":
+        origin = _ground_or_zero(table, depth_column, surface, np.isnan(z) & ~np.isnan(depths))
     below = origin - depths
     if column is not None:
         _note_ground(table, "depth")

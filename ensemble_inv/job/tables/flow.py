@@ -54,8 +54,8 @@ class FlowTable(FlowSettings):
     """Factors on the rates, conductances or arrays of the packages of flow.model."""
     dry_wells: Literal["fail", "allow"] | None = None
     """Whether a flow run counts as failed if a pumping well of flow.model falls dry in it. By
-    default it does in an inversion, unless the well is dry with the model's own conductivity
-    too."""
+    default it does in an inversion, unless any such well is dry with the model's own
+    conductivity."""
     function: FunctionSource | None = None
     """Your own forward model, as "file.py:name". It replaces the set-up here."""
     parameters: dict[Annotated[str, Field(pattern=r"^[\w-]+$")], Real] = Field(default_factory=dict)
