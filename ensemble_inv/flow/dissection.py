@@ -178,7 +178,9 @@ def _best_cuts(
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each part, the cost and height of its cheapest plane.
 
-    cost = cells on the plane / (cells below it * cells above it)
+    cost = (cells on the plane + 0.01) / (cells below it * cells above it)
+
+    The 0.01 ranks empty planes by their balance.
     """
     low = np.minimum.reduceat(heights, _starts(sizes))
     levels = np.maximum.reduceat(heights, _starts(sizes)) - low + 1

@@ -29,7 +29,7 @@ from ensemble_inv.flow.settings import (
     Well,
 )
 from ensemble_inv.flow.setup import NO_TEST, Setup
-from ensemble_inv.flow.sides import SIDES, note_gaps_in_side
+from ensemble_inv.flow.sides import SIDES, coordinates, note_gaps_in_side
 from ensemble_inv.flow.transport.fields import Porosity
 from ensemble_inv.grid import Grid
 
@@ -246,7 +246,8 @@ def _fixed_head(
         on_side = np.zeros(grid.shape, bool)
         on_side[SIDES[boundary.side]] = True
         if not len(cells := np.flatnonzero(on_side & grid.active)):
-            raise InputError(f"{key}: the {boundary.side} side has no active cell. Give x and y.")
+            fix = f"Give {coordinates(grid.active)}."
+            raise InputError(f"{key}: the {boundary.side} side has no active cell. {fix}")
         note_gaps_in_side(grid.active, boundary.side, key, notes)
     name = boundary.name or boundary.side or key.removeprefix("flow.")
     return FixedHeadCells(key, name, cells, by_period(boundary.head, periods, f"{key}.head"))

@@ -21,6 +21,11 @@ _LINES = {
 """The axis that runs toward each side, and what the lines of cells along it are called."""
 
 
+def coordinates(active: np.ndarray) -> str:
+    """The keys that place a point among these cells."""
+    return "x, y and z" if active.ndim == 3 and len(active) > 1 else "x and y"
+
+
 def note_gaps_in_side(active: np.ndarray, side: str, key: str, notes: list[str]) -> None:
     """Tell of the lines of cells whose active ones stop short of a side, and so get no boundary."""
     axis, lines = _LINES[side]
@@ -29,5 +34,5 @@ def note_gaps_in_side(active: np.ndarray, side: str, key: str, notes: list[str])
         notes.append(
             f"{key}.side: in {in_use - on_side} of the {in_use} {lines} that have active cells, "
             f"the cell on the grid's {side} side is inactive, so the boundary leaves them out. To "
-            "follow the edge of the active cells, list its points with x and y."
+            "follow the edge of the active cells, list its points with {coordinates(active)}."
         )

@@ -31,9 +31,9 @@ def plot_forecasts(run: Run) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
-        A panel for each of the first 48 wells, in the job's units, with a curve for each test. A
-        band is the members' 90 % range, and dotted lines add the readings' errors to it. Readings
-        that were not fitted are drawn open.
+        A panel for each well and kind of reading that has several times (the first 48 by name), in
+        the job's units, with a curve for each test. A band is the members' 90 % range, and dotted
+        lines add the readings' errors to it. Readings that were not fitted are drawn open.
     """
     view = RunView.of(run)
     readings, bands = readings_and_bands(view)

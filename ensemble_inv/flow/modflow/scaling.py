@@ -56,7 +56,7 @@ class Template:
 
 
 def scaled_file(package: Package) -> str:
-    """The name of a package's scaled copy. Two may read the same file, so each gets its own."""
+    """The name of a package's scaled copy."""
     return f"ensemble_inv_{package.position}.{package.kind}"
 
 

@@ -174,7 +174,8 @@ def screen_saturation(
 ) -> tuple[float, float, float]:
     """A screen's saturation, and its derivatives by the heads in the cell and in the well.
 
-    The Newton form takes it at the higher head, and the standard form at their mean.
+    The Newton form takes it at the higher head. The standard form takes it at their mean, and
+    counts a head below the screen as at its bottom.
     """
     if smoothing > 0:
         full, slope = saturation_of(top, bottom, max(in_cell, in_well), smoothing)
