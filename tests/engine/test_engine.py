@@ -62,6 +62,7 @@ def test_the_store_holds_what_a_plain_loop_computes(undisturbed, method):
 
 
 @pytest.mark.parametrize("method", [name for name in METHODS if name != "forward"])
+@pytest.mark.system
 def test_crashes_batches_and_workers_change_no_bit(undisturbed, tmp_path, monkeypatch, method):
     """Each sitting dies a little later, between writing arrays and recording them."""
     create_run(

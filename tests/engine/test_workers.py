@@ -49,7 +49,7 @@ def test_a_function_costs_only_its_member_on_a_cluster_with_dasks_defaults(tmp_p
         models.uses_a_pool(properties)
         return models.ends_its_process_at_times(properties)
 
-    job = small_job("prior", {"flow": {"function": model, "timeout": 60}, "method.members": 4})
+    job = small_job("prior", {"flow": {"function": model, "timeout": 60}, "method.members": 8})
     create_run(job, tmp_path / "run")
     with LocalCluster(n_workers=1, **LOOPBACK) as theirs, Client(theirs) as client:
         workers = client.run(os.getpid)

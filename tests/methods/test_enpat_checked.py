@@ -85,12 +85,12 @@ def test_copies_are_worth_as_many_members_as_they_have_ancestors(families):
 
 def test_readings_that_tell_little_give_the_posterior_of_importance_sampling():
     """Counting them at every round would give a closer fit than their errors allow."""
-    changes = with_errors(sigma=0.25) | {"method.members": 100, "method.tries": 1}
+    changes = with_errors(sigma=0.2) | {"method.members": 100, "method.tries": 1}
     problem, results, conclusion = solve(small_job("enpat", changes))
     draws = solve(small_job("enpat", changes | {"method": {"name": "prior", "members": 700}}))[1]
 
     def misfits(table):
-        residuals = (table.read("simulated") - problem.observations.value)[:, :10] / 0.25
+        residuals = (table.read("simulated") - problem.observations.value)[:, :10] / 0.2
         return (residuals**2).sum(axis=1)
 
     prior = misfits(draws["prior"])

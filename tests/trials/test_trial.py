@@ -128,10 +128,12 @@ def test_scores_pass_an_honest_ensemble_and_catch_a_collapsed_one():
     """The prior is honest about truths that are drawn from it."""
     problem = check_job(small_job("population"))
     scorer = Scorer(problem)
-    drawn = list(scorer.draw_prior(12 * 25).some(1000))
+    # With fewer truths, the coverage's standard error would reach the verdict's limit.
+    truths, each = 30, 60
+    drawn = list(scorer.draw_prior(truths * each).some(truths * each))
     tables = {"honest": [], "collapsed": []}
-    for number in range(12):
-        truth, *members = drawn[25 * number : 25 * number + 25]
+    for number in range(truths):
+        truth, *members = drawn[each * number : each * (number + 1)]
         for name, own in (("honest", members), ("collapsed", members[:1] * 3)):
             scores = scorer.score(truth, Ensemble.of(own), Ensemble.of(members))
             tables[name].append(scores | {"truth": number, "trustworthy": number < 5})
