@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ensemble_inv.core.aquifer import Aquifer
 from ensemble_inv.core.streams import stream
 from ensemble_inv.core.unknowns import coordinates, draw_parameters
 from ensemble_inv.methods.bmw import tempering
@@ -39,6 +40,8 @@ ADAPT_EVERY = 25
 """Window chances change only this often, so that proposals made ahead mostly stay valid."""
 MEMORY = 0.97
 """How much of a window size's merit outlasts a try."""
+WINDOWS_IN_AN_ITERATION = 4
+"""The most that are drawn, under a cooling schedule, to get one that changes the field."""
 PARAMETER_SHARE = 0.3
 """Of the iterations, those that move the unknown numbers in place of a window."""
 AIMED_SHARE = 0.5
@@ -221,11 +224,24 @@ class BmwSampler:
             move = Redraw(
                 self.geology, self.physics, window, self.settings.feathered, renews_noise=True
             )
-            proposal = move.propose(current.aquifer, rng)
+            proposal = self._new_window(move, current.aquifer, rng)
         if proposal is None:
             return Trial(None, UNCHANGED, size=size, kind=kind)
         trial = self._solve(proposal, current, chain, iteration, copy)
         return trial._replace(size=size, kind=kind, uniform_draw=uniform_draw)
+
+    def _new_window(
+        self, move: Redraw, aquifer: Aquifer, rng: np.random.Generator
+    ) -> Proposal | None:
+        """A cooling schedule counts iterations, so none is spent on a window that changed nothing.
+
+        Otherwise it must be: a chain that skipped such windows would not keep to its posterior.
+        """
+        is_scheduled = self.settings.cooling is not None and not self.settings.sampling
+        for _ in range(WINDOWS_IN_AN_ITERATION if is_scheduled else 1):
+            if (proposal := move.propose(aquifer, rng)) is not None:
+                return proposal
+        return None
 
     def _new_start(self, current: Solved, rng: np.random.Generator) -> Proposal:
         """For a copy that has had nothing solvable yet, and so has nothing to keep."""
