@@ -28,7 +28,7 @@ def test_an_example_is_written_checked_and_drawn(tmp_path):
     assert call("example", "bmw", tmp_path / "demo").exit_code == 0
     checked = call("check", tmp_path / "demo/job.toml", "--picture", tmp_path / "setup.png")
     assert "12 of head at 12 places" in checked.output
-    assert "14,450 flow runs" in checked.output
+    assert "48,050 flow runs" in checked.output
     assert (tmp_path / "setup.png").read_bytes().startswith(b"\x89PNG")
     assert call("example", "bmw", tmp_path / "demo").exit_code == 2
 
