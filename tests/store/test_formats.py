@@ -56,7 +56,8 @@ def test_an_interrupted_enpat_run_of_format_1_takes_new_readings(tmp_path):
     for name in ("resumed", "extended"):
         shutil.unpack_archive(archive, tmp_path / name, filter="data")
     resumed = carry_on(tmp_path / "resumed/enpat")
-    table = pd.read_csv(tmp_path / "extended/enpat/inputs/observations.0/table.csv")
+    stored = tmp_path / "extended/enpat/inputs/observations.0/table.csv"
+    table = pd.read_csv(stored, converters={"value": float})  # pandas 2 would round the last bit
     table.loc[table.time == 3, "value"] += 0.001
     changes = {"observations.0.file": table, "method.assimilate_until": 3.0}
     extended = carry_on(tmp_path / "extended/enpat", changes=changes)
