@@ -183,8 +183,13 @@ def modflow_model(image: np.ndarray, rng: np.random.Generator) -> None:
         heads = valley.output.head().get_data()[0, ::-1]
     rows, columns = rng.integers(40, size=10), rng.integers(48, size=10)
     noisy = (heads[rows, columns] + rng.normal(0, 0.1, 10)).round(2)
+    wells = wells_at(rows, columns)
     save(
-        ["modflow"], image=image, reference=field, heads=wells_at(rows, columns).assign(head=noisy)
+        ["modflow"],
+        image=image,
+        reference=field,
+        boreholes=wells.assign(facies=np.where(field[rows, columns], "sand", "clay")),
+        heads=wells.assign(head=noisy),
     )
 
 
