@@ -65,6 +65,7 @@ class _Cause(NamedTuple):
     share: float
     """Of the misfit, what it explains."""
     key: str
+    label: str
     sentence: str
 
 
@@ -191,14 +192,21 @@ def _likely_cause(
     causes = []
     for suspect, effect in effects.items():
         size, share = _regress(residuals, effect, [] if suspect.is_unknown else free)
-        causes.append(_Cause(share, suspect.key, _about_suspect(suspect, size, share)))
+        sentence = _about_suspect(suspect, size, share)
+        causes.append(_Cause(share, suspect.key, suspect.label, sentence))
     # An unknown number is judged alone, so the datum may be too.
     fits = [_regress(residuals, datum, others) for others in (free, [])]
     size, share = max(fits, key=lambda fit: fit[1])
-    causes.append(_Cause(share, "datum", _about_datum(size, share)))
+    causes.append(_Cause(share, "datum", "datum", _about_datum(size, share)))
     likeliest = max(causes, key=_plausibility)
     if likeliest.share >= TELLING_SHARE:
-        return likeliest.key, likeliest.sentence
+        alone = {one.key: _regress(residuals, effect, [])[1] for one, effect in effects.items()}
+        others = [
+            one._replace(share=max(one.share, alone.get(one.key, 0)))
+            for one in causes
+            if one is not likeliest
+        ]
+        return likeliest.key, likeliest.sentence + _about_rivals(likeliest, others)
     worst = int((residuals**2).sum(axis=0).argmax())
     if (residuals[:, worst] ** 2).sum() >= TELLING_SHARE * total and len(readings) > 3:
         return "reading", (
@@ -277,6 +285,14 @@ def _about_suspect(suspect: Suspect, size: float, share: float) -> str:
         f"The likely cause is the {suspect.label}. The readings ask for it to be {change}, which "
         f"would remove {share:.0%} of the misfit. {fix}"
     )
+
+
+def _about_rivals(likeliest: _Cause, others: list[_Cause]) -> str:
+    """Those that explain half as much of the misfit or more, and leave at most twice as much."""
+    least = max(likeliest.share / 2, 1 - 2 * (1 - likeliest.share))
+    rivals = sorted((one for one in others if one.share >= least), reverse=True)[:MOST_NAMED]
+    named = ", ".join(f"the {one.label} ({one.share:.0%})" for one in rivals)
+    return f" The readings hardly tell it from these, so check them too: {named}." if named else ""
 
 
 def _about_datum(size: float, share: float) -> str:

@@ -61,6 +61,14 @@ def test_heads_on_a_higher_datum_are_not_laid_on_the_wells_sign(unknown):
     assert conclusion.summary["likely_cause"] == "datum"
 
 
+def test_causes_that_the_readings_cannot_tell_apart_are_all_named():
+    hourly_rate = site("population", UNKNOWN_GROUND | {"flow.well.0.rate": -3 / 24}).warnings[1]
+    assert "check them too: the rate of well PW" in hourly_rate
+    wrong_head = site("population", {"flow.fixed_head.0.head": 1.4}).warnings[1]
+    assert "likely cause" in wrong_head
+    assert "check them too" not in wrong_head
+
+
 def test_noise_that_no_number_explains_is_laid_on_sigma():
     noisy = readings().assign(value=readings().value + 0.05 * np.array([1, -1, 1, -1, 1]))
     assert site("population", {"observations.0.file": noisy}).summary["likely_cause"] == "sigma"
