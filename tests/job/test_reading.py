@@ -161,7 +161,21 @@ def test_a_logger_export_finds_its_wells_in_another_table(tmp_path):
         ("A", 2.5, 0.75, 6.5),
     ]
     assert problem.method.physics.likelihood.score(read.value + 1, {}).misfit == 3 * 2 * 4
-    assert "logger.csv: dropped 1 of 4 rows as empty." in problem.notes
+    assert "logger.csv: dropped 1 of 4 values as empty, the first in line 3." in problem.notes
+
+
+@pytest.mark.parametrize(("x", "is_noted"), [(15.5, False), (15.9, False), (25.5, True)])
+def test_a_well_that_is_given_in_two_cells_is_noted(x, is_noted):
+    notes = check_job(small_job("bmw", {"wells": WELLS, "flow.well.0.x": x})).notes
+    other_place = f"and at ({x}, {WELLS.y[0]}) in the job's pumping wells"
+    assert any(other_place in note for note in notes) == is_noted
+
+
+def test_a_mistyped_place_is_laid_on_the_table_that_gave_it(tmp_path):
+    WELLS.assign(x=WELLS.x + 100 * (WELLS.name == "A")).to_csv(tmp_path / "w.csv", index=False)
+    changes = {"wells": tmp_path / "w.csv", "observations.0.file": readings()[["name", "value"]]}
+    with pytest.raises(InputError, match=r"A, placed by w\.csv, line 3, .*outside"):
+        check_job(small_job("bmw", changes))
 
 
 @pytest.mark.parametrize(

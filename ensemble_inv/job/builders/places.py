@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Literal, NamedTuple
 
@@ -78,6 +78,8 @@ class Survey:
     tables: TableReader
     site_tables: Sequence[Table] = ()
     """The tables of wells and boreholes, which may give a name's ground level."""
+    origins: dict[str, str] = field(default_factory=dict)
+    """Where in the job each of `sites` was given, for messages."""
 
     @property
     def notes(self) -> list[str]:
@@ -93,38 +95,77 @@ def survey_sites(
     boreholes: TableSource | None,
 ) -> Survey:
     """A name's place comes from the table of wells, or else a pumping well, or else a borehole."""
-    sites: dict[str, Site] = {}
-    survey, notes = Survey(grid, {}, tables), tables.notes
-    if wells is not None:
-        if wells.drop_outside:
-            raise InputError(
-                "wells.drop_outside: a well outside the grid does no harm until a row names it. "
-                "Move this key to the table that has those rows."
-            )
-        table = tables.read(wells)
-        table.column("name")  # an error if it has none
-        listed = _own_sites(table, *point_elevations(table))
-        if not table.has("facies"):  # the intervals of a log are not screens
-            listed = _with_screens(survey, table, listed)
-        for row, site in enumerate(listed):
-            earlier = sites.setdefault(exact(site.name), site)
-            if site.name and not np.array_equal(earlier.position, site.position, equal_nan=True):
-                raise InputError(f"{table.where(row)}: {site.name} has two places. Keep one.")
-            if site.name and not np.array_equal(earlier.screen, site.screen, equal_nan=True):
-                notes.append(f"{table.title}: {site.name} has several screens, so none is used.")
-                sites[exact(site.name)] = site._replace(top=np.nan, bottom=np.nan)
+    mentions = [] if wells is None else _listed_wells(Survey(grid, {}, tables), wells)
     for well in pumps:
         if well.name and well.x is not None and well.y is not None:
             middle = np.mean(well.screen or (np.nan if well.z is None else well.z))
-            sites.setdefault(exact(well.name), Site(well.name, well.x, well.y, float(middle)))
-    if boreholes is not None:
-        table = tables.read(boreholes)
-        if table.has("x"):
-            for site in _own_sites(table, np.full(len(table), np.nan), ground_levels(table)):
-                sites.setdefault(exact(site.name), site)
-    placed = {key: site for key, site in sites.items() if key and not np.isnan(site.x + site.y)}
-    site_tables = [tables.read(source) for source in (wells, boreholes) if source is not None]
-    return replace(survey, sites=placed, site_tables=site_tables)
+            site = Site(well.name, well.x, well.y, float(middle))
+            mentions.append(_Mention(site, "the job's pumping wells"))
+    if boreholes is not None and (table := tables.read(boreholes)).has("x"):
+        logged = _own_sites(table, np.full(len(table), np.nan), ground_levels(table))
+        mentions += [_Mention(site, _line(table, row)) for row, site in enumerate(logged)]
+    placed = _first_mentions(grid, mentions, tables.notes)
+    return Survey(
+        grid,
+        {key: one.site for key, one in placed.items()},
+        tables,
+        [tables.read(source) for source in (wells, boreholes) if source is not None],
+        {key: one.origin for key, one in placed.items()},
+    )
+
+
+class _Mention(NamedTuple):
+    site: Site
+    origin: str
+
+    def __str__(self) -> str:
+        return f"at ({self.site.x:.10g}, {self.site.y:.10g}) in {self.origin}"
+
+
+def _line(table: Table, row: int) -> str:
+    return f"{table.title}, line {table.cells.lines[row]}"
+
+
+def _listed_wells(survey: Survey, wells: TableSource) -> list[_Mention]:
+    """The table of wells, with each name once."""
+    if wells.drop_outside:
+        raise InputError(
+            "wells.drop_outside: a well outside the grid does no harm until a row names it. "
+            "Move this key to the table that has those rows."
+        )
+    table = survey.tables.read(wells)
+    table.column("name")  # an error if it has none
+    listed = _own_sites(table, *point_elevations(table))
+    if not table.has("facies"):  # the intervals of a log are not screens
+        listed = _with_screens(survey, table, listed)
+    mentions: dict[str, _Mention] = {}
+    for row, site in enumerate(listed):
+        earlier, origin = mentions.setdefault(exact(site.name), _Mention(site, _line(table, row)))
+        if site.name and not np.array_equal(earlier.position, site.position, equal_nan=True):
+            raise InputError(f"{table.where(row)}: {site.name} has two places. Keep one.")
+        if site.name and not np.array_equal(earlier.screen, site.screen, equal_nan=True):
+            survey.notes.append(f"{table.title}: {site.name} has several screens, so none is used.")
+            mentions[exact(site.name)] = _Mention(site._replace(top=np.nan, bottom=np.nan), origin)
+    return list(mentions.values())
+
+
+def _first_mentions(grid: Grid, mentions: list[_Mention], notes: list[str]) -> dict[str, _Mention]:
+    """Those that have a name and a place. A later one in another column of cells is noted."""
+    x, y = np.reshape([(one.site.x, one.site.y) for one in mentions], (-1, 2)).T
+    is_placed, columns = ~np.isnan(x + y), grid.find_columns(x, y)
+    firsts: dict[str, int] = {}
+    others: dict[int, int] = {}
+    for at, mention in enumerate(mentions):
+        if name := exact(mention.site.name):
+            first = firsts.setdefault(name, at)
+            if is_placed[at] and is_placed[first] and columns[at] != columns[first]:
+                others.setdefault(first, at)
+    notes.extend(
+        f"{mentions[first].site.name} is {mentions[first]}, and {mentions[other]}. Rows that only "
+        "name it get the first place. If it is one well, correct one of them."
+        for first, other in list(others.items())[:MOST_NAMED]
+    )
+    return {name: mentions[at] for name, at in firsts.items() if is_placed[at]}
 
 
 def _own_sites(table: Table, z: np.ndarray, surface: np.ndarray) -> list[Site]:
@@ -214,7 +255,7 @@ def _located_by_screen(survey: Survey, table: Table, places: Places) -> Places:
     if len(faulty):
         row = faulty[0]
         raise InputError(
-            f"{_describe(table, places, row)} is screened from {top[row]:g} down to "
+            f"{_describe(survey, table, places, row)} is screened from {top[row]:g} down to "
             f"{bottom[row]:g}, which meets no active cell. Check the screen and the ground level. "
             + _DROPPING
         )
@@ -248,14 +289,14 @@ def locate_columns(survey: Survey, table: Table, places: Places, rows: np.ndarra
     """The grid's columns that hold some rows, as `Grid.locate_columns` gives them."""
     with _offering_to_drop():
         return survey.grid.locate_columns(
-            places.x[rows], places.y[rows], lambda at: _describe(table, places, rows[at])
+            places.x[rows], places.y[rows], lambda at: _describe(survey, table, places, rows[at])
         )
 
 
 def _located(survey: Survey, table: Table, places: Places) -> Places:
     with _offering_to_drop():
         cells = survey.grid.locate(
-            places.x, places.y, places.z, describe=partial(_describe, table, places)
+            places.x, places.y, places.z, describe=partial(_describe, survey, table, places)
         )
     return places._replace(cells=cells)
 
@@ -306,8 +347,11 @@ def rows_inside(
     return np.asarray(is_inside)
 
 
-def _describe(table: Table, places: Places, row: int) -> str:
-    return f"{table.where(row)}: {places.names[row] or 'the point'}"
+def _describe(survey: Survey, table: Table, places: Places, row: int) -> str:
+    name = places.names[row]
+    origin = None if table.has("x") else survey.origins.get(exact(name))
+    placed = f", placed by {origin}," if origin else ""
+    return f"{table.where(row)}: {name or 'the point'}{placed}"
 
 
 def usable_points(
@@ -325,7 +369,9 @@ def drop_rows(survey: Survey, table: Table, is_empty: np.ndarray) -> Table:
     if is_empty.all():
         raise InputError(f"{table.label}: every value is empty. Fill some in.")
     if is_empty.any():
+        first = table.cells.lines[int(is_empty.argmax())]
         survey.notes.append(
-            f"{table.title}: dropped {is_empty.sum()} of {len(table)} rows as empty."
+            f"{table.title}: dropped {is_empty.sum()} of {len(table)} values as empty, the first "
+            f"in line {first}."
         )
     return table.keep(~is_empty)
