@@ -94,9 +94,9 @@ def _table(view: RunView, members: xr.Dataset) -> pd.DataFrame:
     return table
 
 
-def frame(axes: Axes, observed: np.ndarray, medians: np.ndarray) -> None:
-    """Keep the y axis near the readings and the medians, so that outliers do not squeeze them."""
-    low, high = np.nanmin(np.r_[observed, medians]), np.nanmax(np.r_[observed, medians])
+def frame(axes: Axes, observed: np.ndarray, result: np.ndarray) -> None:
+    """Keep the y axis near the readings and the result, which the prior's range would squeeze."""
+    low, high = np.nanmin(np.r_[observed, result]), np.nanmax(np.r_[observed, result])
     pad = 0.5 * (high - low) or 1.0
     if axes.get_ylim()[0] < low - pad or axes.get_ylim()[1] > high + pad:
         axes.set_ylim(max(axes.get_ylim()[0], low - pad), min(axes.get_ylim()[1], high + pad))

@@ -62,7 +62,8 @@ def plot_forecasts(run: Run) -> Figure:
             own.plot(times, band.widened(errors).T, ":", color=band.colour, linewidth=0.8)
             _draw_readings(own, readings, shown, colours[test] if len(tests) > 1 else OBSERVED)
         own.set(title=literal(name), xlabel="time", ylabel=kind)
-        frame(own, rows["observed"].to_numpy(), bands[-1].median[rows.index])
+        ends = bands[-1].take(rows.index.to_numpy()).widened(rows["error"].to_numpy())
+        frame(own, rows["observed"].to_numpy(), ends.ravel())
     figure.legend(handles=_keys(readings, bands, colours), loc="outside upper center", ncols=6)
     if len(wells) > MOST_WELLS:
         figure.supxlabel(f"The first {MOST_WELLS} of {len(wells)} wells")

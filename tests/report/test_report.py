@@ -59,6 +59,15 @@ def test_users_text_stays_text(browser, tmp_path):
     assert "stack is empty" in browser.find_element(By.ID, "verdict").text
 
 
+def test_a_wells_axis_shows_the_results_whole_band(tmp_path):
+    changes = {"observations.0.sigma": 0.2, "observations.0.hold_out": {"name": ["C"]}}
+    run_here(small_job("enpat", changes), tmp_path / "run")
+    for axes in report.plot_forecasts(tmp_path / "run").axes[:5]:
+        ends = [line.get_ydata() for line in axes.lines if line.get_linestyle() == ":"]
+        low, high = axes.get_ylim()
+        assert low <= min(ends[0]) < max(ends[1]) <= high
+
+
 def test_three_dimensions_get_slices(browser, tmp_path):
     changes = {
         "grid.nz": 5,
