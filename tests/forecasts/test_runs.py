@@ -40,6 +40,14 @@ def inverted(tmp_path_factory):
     return run_here(small_job("bmw", SHORT | ASKED), tmp_path_factory.mktemp("forecasts") / "run")
 
 
+def test_a_zone_that_reaches_the_models_edge_says_so(tmp_path):
+    asked = ASKED | {"forecast": [ZONE | {"times": [0.5, 1000]}], "scenario": []}
+    run = run_here(small_job("forward", asked), tmp_path / "run")
+    brief, long = run.summary()["forecasts"]["zone"]["sentences"]
+    assert "edge of the model" not in brief
+    assert "edge of the model" in long
+
+
 def test_the_answers_are_those_of_the_stored_members(inverted):
     out = inverted.url
     answers = {name: open_run(out, f"answer_{name}") for name in ("zone", "level")}

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ensemble_inv.methods.forecasts import sentences, siting
-from ensemble_inv.methods.forecasts.figures import TIME, answer, cell_areas, figures_of
+from ensemble_inv.methods.forecasts.figures import TIME, answer, figures_of
 from ensemble_inv.methods.forecasts.measures import SHARE_TAKEN
 from ensemble_inv.methods.forecasts.questions import BASE, PRIOR, RESULT, Question
 from ensemble_inv.methods.forecasts.stages import Forecasting
@@ -36,9 +36,7 @@ def describe_forecasts(
         told = [
             sentence
             for case in cases
-            for sentence in sentences.tell(
-                question, found, case, cell_areas(grid), len(tables[RESULT][BASE])
-            )
+            for sentence in sentences.tell(question, found, case, grid, len(tables[RESULT][BASE]))
         ]
         summary: dict[str, Any] = {
             "kind": question.kind,

@@ -4,8 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
+from scipy.ndimage import binary_erosion
 
-from ensemble_inv.methods.forecasts.figures import TIME
+from ensemble_inv.grid import Grid
+from ensemble_inv.methods.forecasts.figures import TIME, cell_areas
 from ensemble_inv.methods.forecasts.questions import BASE, PRIOR, RESULT, Case, Question
 
 MOST_TIMES_TOLD = 3
@@ -15,13 +17,8 @@ POSSIBLE, LIKELY = 0.05, 0.5
 _IN_A_DAY = {"seconds": 86400, "minutes": 1440, "hours": 24}
 
 
-def tell(
-    question: Question, answer: xr.Dataset, case: Case, areas: np.ndarray, members: int
-) -> list[str]:
-    """The sentences of one scenario.
-
-    `areas` are those of the cells in plan, and `members` counts the failed ones too.
-    """
+def tell(question: Question, answer: xr.Dataset, case: Case, grid: Grid, members: int) -> list[str]:
+    """The sentences of one scenario. `members` counts the failed ones too."""
     own = answer.sel(scenario=case.name)
     opening = "" if case.name == BASE else f"in scenario '{case.name}', "
     if not own["members"].sel(ensemble=RESULT):
@@ -31,7 +28,7 @@ def tell(
         now = own.isel({TIME: at})
         result = now.sel(ensemble=RESULT)
         if question.is_zone:
-            words = _zone(question, result, areas)
+            words = _zone(question, result, grid)
         elif question.kind == "arrival":
             words = _arrival(question, result, case.lasts)
         else:
@@ -109,7 +106,7 @@ def plain_time(time: float, unit: str) -> tuple[float, str]:
     return float(f"{count:.4g}"), unit
 
 
-def _zone(question: Question, result: xr.Dataset, areas: np.ndarray) -> str:
+def _zone(question: Question, result: xr.Dataset, grid: Grid) -> str:
     time, (count, unit) = float(result[TIME]), plain_time(float(result[TIME]), question.time_unit)
     zone = f"{count:g}-{unit.removesuffix('s')} zone of {question.subject}"
     if not unit:
@@ -118,14 +115,22 @@ def _zone(question: Question, result: xr.Dataset, areas: np.ndarray) -> str:
     if not np.nanmax(chances):
         return f"{question.subject} takes no water, so it has no zone at a time of {time:g}."
     words = f"the {zone} has an area of {_range(question, result)}."
+    if (chances[_rim(grid)] >= POSSIBLE).any():
+        words += " It reaches the edge of the model, beyond which nothing is counted."
     if result["members"] == 1:
         return words
-    possible, likely = (areas[chances >= least].sum() for least in (POSSIBLE, LIKELY))
+    possible, likely = (cell_areas(grid)[chances >= least].sum() for least in (POSSIBLE, LIKELY))
     return (
         f"{words} The ground with a chance of {_percent(POSSIBLE)} or more to lie in it covers "
         f"{_amount(possible, question.unit)}, and that with {_percent(LIKELY)} or more "
         f"{_amount(likely, question.unit)}."
     )
+
+
+def _rim(grid: Grid) -> np.ndarray:
+    """The outermost active cells in plan. Those of a section are its two ends."""
+    is_active = grid.active.any(axis=0)
+    return np.asarray(is_active & ~binary_erosion(is_active.squeeze()).reshape(is_active.shape))
 
 
 def _arrival(question: Question, result: xr.Dataset, lasts: bool) -> str:
