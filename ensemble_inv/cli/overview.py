@@ -113,7 +113,8 @@ def _flow(problem: Problem) -> Lines:
     lines = [("Boundary", _boundary("fixed head", one)) for one in first.fixed]
     lines += [("Boundary", _boundary(one.source.replace("_", " "), one)) for one in first.general]
     lines += [
-        ("Well", f"{one.name}: rate {_span(one.rates)}") for one in first.tests.get(NO_TEST, [])
+        ("Well", f"{one.name}: rate {_span(one.rates)}{_direction(one.rates)}")
+        for one in first.tests.get(NO_TEST, [])
     ]
     for name, setup in tests:
         wells = ", ".join(f"{one.name} at rate {_span(one.rates)}" for one in setup.tests[name])
@@ -121,6 +122,13 @@ def _flow(problem: Problem) -> Lines:
     yield from lines[:MOST_LISTED]
     if len(lines) > MOST_LISTED:
         yield "", f"and {len(lines) - MOST_LISTED} more"
+
+
+def _direction(rates: np.ndarray) -> str:
+    """A wrong sign is a common slip, and easier to see in words."""
+    words = {"extracts": (rates < 0).any(), "injects": (rates > 0).any()}
+    done = " and ".join(word for word, is_done in words.items() if is_done)
+    return f", so it {done}" if done else ""
 
 
 def _timing(setup: Setup) -> str:

@@ -83,13 +83,14 @@ def _doubt_stack(conclusion: Conclusion, sampler: BmwSampler, fit: Fit) -> None:
         f"{productive} of {counted(count, 'chain')} got under the misfit of "
         f"{sampler.threshold:.3g}. The best is {conclusion.summary['best_misfit']:.3g}.",
     )
-    advice = "Raise method.iterations, with 'ensemble-inv extend'."
     if productive < LEAST_PRODUCTIVE * count:
+        advice = "Raise method.iterations, with 'ensemble-inv extend'."
         reason = f"only {productive} of its {count} chains found an aquifer that fits"
         conclusion.doubts.insert(0, Doubt("stuck_parts", reason, advice, is_grave=True))
     elif productive < count:
         conclusion.warnings.append(
-            f"{counted(count - productive, 'chain')} gave no member. {advice}"
+            f"{counted(count - productive, 'chain')} gave no member, and may have been on the way "
+            "to other layouts. To see, raise method.iterations, with 'ensemble-inv extend'."
         )
     least = sampler.physics.likelihood.expected_misfit(OVERFIT_CHANCE)
     if fit.has_errors and sampler.threshold < least:
