@@ -22,7 +22,7 @@ from tests.browser import chromium
 from tests.serial import evolve
 
 HERE = Path(__file__).parent
-SITE = HERE.parents[1] / "workflows/site/job.toml"
+EXAMPLES = HERE.parents[1] / "workflows"
 CLAY_TO_SAND = LinearSegmentedColormap.from_list("", ["#4d5a6a", "#f0c75e"]).with_extremes(bad="w")
 RED = "#c8402f"
 IMAGE = channel_image((250, 250), width=8, seed=1)
@@ -85,7 +85,7 @@ def window() -> Figure:
 
 
 def cooling() -> Figure:
-    problem = check_job(Job.read(SITE, {"method.members_per_island": 24}))
+    problem = check_job(Job.read(EXAMPLES / "site/job.toml", {"method.members_per_island": 24}))
     states = [step.state for step in evolve(problem.method.sampler, 0)]
     figure = Figure((10, 4.8), layout="constrained")
     axes = figure.subplot_mosaic([[0, 1, 2, 3, "truth"], ["misfit"] * 5])
@@ -103,23 +103,24 @@ def cooling() -> Figure:
     return figure
 
 
-def screenshot(changes: dict) -> np.ndarray:
-    """The top of the site's report, in Chromium."""
+def screenshot(example: str, changes: dict) -> np.ndarray:
+    """The top of an example's report, in Chromium."""
     with tempfile.TemporaryDirectory() as scratch:
-        run(Job.read(SITE, changes), out := Path(scratch, "site"))
+        run(Job.read(EXAMPLES / example / "job.toml", changes), out := Path(scratch, example))
         with chromium("--hide-scrollbars", "--window-size=760,1150") as browser:
             browser.get((out / "report.html").as_uri())
             return imread(io.BytesIO(browser.get_screenshot_as_png()))
 
 
 def reports() -> Figure:
+    wrong_sign = {"flow.well.0.rate": 200.0, "method.islands": 4}
     cases = {
-        "The site as it is": {"method.until.minutes": 10},
-        "With the well's rate of the wrong sign": {"flow.well.0.rate": 200.0, "method.islands": 4},
+        "The example 'bmw', as it is": ("bmw", {}),
+        "The example 'site', with the well's rate of the wrong sign": ("site", wrong_sign),
     }
     figure = Figure((14, 9.6), layout="constrained")
-    for axes, (title, changes) in zip(figure.subplots(1, 2), cases.items(), strict=True):
-        axes.imshow(screenshot(changes))
+    for axes, (title, job) in zip(figure.subplots(1, 2), cases.items(), strict=True):
+        axes.imshow(screenshot(*job))
         axes.set(xticks=[], yticks=[], title=title)
     return figure
 
