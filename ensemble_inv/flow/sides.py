@@ -34,5 +34,5 @@ def note_gaps_in_side(active: np.ndarray, side: str, key: str, notes: list[str])
         notes.append(
             f"{key}.side: in {in_use - on_side} of the {in_use} {lines} that have active cells, "
             f"the cell on the grid's {side} side is inactive, so the boundary leaves them out. To "
-            "follow the edge of the active cells, list its points with {coordinates(active)}."
+            f"follow the edge of the active cells, list its points with {coordinates(active)}."
         )

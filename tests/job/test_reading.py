@@ -297,3 +297,4 @@ def test_a_side_that_the_active_cells_reach_only_in_part_is_noted(kind, keys):
     active[:, :21, 0] = False
     (note,) = check_job(job.changed({"grid.active": active})).notes
     assert note.startswith(f"flow.{kind}.0.side: in 20 of the 23 rows ")
+    assert note.endswith("list its points with x and y.")
