@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
-from scipy.ndimage import binary_erosion
 
 from ensemble_inv.grid import Grid
 from ensemble_inv.methods.forecasts.figures import TIME, cell_areas
@@ -129,8 +128,11 @@ def _zone(question: Question, result: xr.Dataset, grid: Grid) -> str:
 
 def _rim(grid: Grid) -> np.ndarray:
     """The outermost active cells in plan. Those of a section are its two ends."""
+    from scipy import ndimage
+
     is_active = grid.active.any(axis=0)
-    return np.asarray(is_active & ~binary_erosion(is_active.squeeze()).reshape(is_active.shape))
+    is_inner = ndimage.binary_erosion(is_active.squeeze()).reshape(is_active.shape)
+    return np.asarray(is_active & ~is_inner)
 
 
 def _arrival(question: Question, result: xr.Dataset, lasts: bool) -> str:
