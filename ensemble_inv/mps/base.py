@@ -179,10 +179,7 @@ class ImageSimulator(ABC):
         guided = copy.copy(self)  # by way of `__getstate__`, so it makes plans of its own
         variables = [*self._secondary, *secondary]
         guided._secondary = [self._checked(number, one) for number, one in enumerate(variables)]
-        guided._map_shapes = self._map_shapes | {
-            f"secondary.{number}.map": np.shape(one.map)
-            for number, one in enumerate(guided._secondary)
-        }
+        guided._map_shapes = self._map_shapes | guided._shapes_of_maps(soft={})
         guided._guided_share = share
         return guided
 
